@@ -1,0 +1,38 @@
+"""What happens in the end? Region maps and basin maps of ODE models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sweeps._backend import request_whole_loops
+
+if TYPE_CHECKING:
+    from sweeps._errors import InputError as InputError
+    from sweeps._model import Model as Model
+    from sweeps._model import Params as Params
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `sweeps --help` does not wait for JAX.
+_HOMES = {
+    "InputError": "_errors",
+    "Model": "_model",
+    "Params": "_model",
+    "simulate": "_simulate",
+    "sweep": "_sweep",
+}
+_MODULES = ("basins", "models", "plot")
+__all__ = [*_HOMES, *_MODULES]
+
+request_whole_loops()
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"sweeps.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return import_module(f"sweeps.{name}")
+    raise AttributeError(f"module 'sweeps' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

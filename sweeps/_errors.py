@@ -1,0 +1,18 @@
+"""How the package refuses bad input."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake in a model, an axis, an option or a path. The message names the remedy."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    known = list(known)
+    folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    hint = f"did you mean {folded[nearest[0]]!r}? The" if nearest else "the"
+    choices = f"choices are {', '.join(known)}" if known else f"model declares no {kind}"
+    return InputError(f"Unknown {kind} {name!r}: {hint} {choices}.")

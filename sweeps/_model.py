@@ -1,0 +1,114 @@
+"""`Model`: a vector field, and the little that a sweep must know about it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from dataclasses import field as default
+from typing import Any
+
+import numpy as np
+
+from sweeps._errors import InputError, unknown_name
+
+
+class Params(Mapping[str, Any]):
+    """The parameters as a field sees them: `p.K` and `p["K"]` both work."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self.__dict__.update(values)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.__dict__[name] if name in self.__dict__ else self.__getattr__(name)
+
+    def __getattr__(self, name: str) -> Any:
+        raise UndeclaredParameter(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.__dict__)
+
+    def __len__(self) -> int:
+        return len(self.__dict__)
+
+
+class UndeclaredParameter(AttributeError, KeyError):
+    """A field read a name that the model's `params` does not hold."""
+
+
+Box = Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An ODE model.
+
+    Args:
+        field: `field(t, u, p)`, a pure JAX function that returns one rate for each state.
+        state: The names of the states, in the order of `u`.
+        params: Each parameter's default. An array, such as an interaction matrix, reaches the
+            field as it is and cannot be swept.
+        box: `{state: (low, high)}`, or a function of `p` that returns it. Starts are sampled
+            there, and it tells the scale of each state.
+        populations: The states are non-negative and may die out.
+        angles: The states that repeat every 2π.
+        forcing_period: The period of the field in `t`: a number, or a function of `p`.
+        name: What datasets call the model. The default is the field's name.
+    """
+
+    field: Callable[[Any, Any, Any], Any]
+    state: Sequence[str]
+    params: Mapping[str, Any] = default(default_factory=dict)
+    box: Box | Callable[[Any], Box] | None = None
+    _: KW_ONLY
+    populations: bool = False
+    angles: Sequence[str] = ()
+    forcing_period: float | Callable[[Any], Any] | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if not callable(self.field):
+            raise InputError("A model's first argument must be a function field(t, u, p).")
+        tidied = {
+            "state": _names("state", self.state),
+            "angles": _names("angles", self.angles),
+            "params": _defaults(self.params),
+            "name": self.name or getattr(self.field, "__name__", "model"),
+        }
+        for key, value in tidied.items():
+            object.__setattr__(self, key, value)
+        if not self.state:
+            raise InputError("A model needs at least one state: pass state=('x', ...).")
+        for angle in self.angles:
+            if angle not in self.state:
+                raise unknown_name("state", angle, self.state)
+        if shared := set(self.state) & set(self.params):
+            raise InputError(f"{min(shared)!r} names both a state and a parameter: rename one.")
+
+    def __repr__(self) -> str:
+        return f"Model({self.name}, state={self.state}, params={self.params})"
+
+
+def _names(argument: str, names: str | Sequence[str]) -> tuple[str, ...]:
+    listed = (names,) if isinstance(names, str) else names
+    if isinstance(listed, set) or not np.iterable(listed):
+        raise InputError(f"{argument}= takes names in order, such as ('N', 'P'), not {names!r}.")
+    listed = tuple(listed)
+    for name in listed:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"{argument}= holds {name!r}: every name must be a non-empty string.")
+        if listed.count(name) > 1:
+            raise InputError(f"{argument}= holds {name!r} twice: give each its own name.")
+    return tuple(map(str, listed))
+
+
+def _defaults(params: Mapping[str, Any] | None) -> dict[str, Any]:
+    if not isinstance(params, Mapping | None):
+        raise InputError("params= takes a dict of default values, such as {'K': 7.0}.")
+    defaults = {}
+    for name, value in zip(_names("params", list(params or {})), (params or {}).values()):
+        try:
+            array = np.array(value, dtype=float)
+        except (TypeError, ValueError):
+            array = np.array(np.nan)
+        if np.isnan(array).any():
+            raise InputError(f"The default of {name!r} is {value!r}: give it a number.")
+        defaults[name] = array if array.ndim else float(array)
+    return defaults
