@@ -1,0 +1,200 @@
+"""A cycle as a chain of short orbits, each ending where the next begins."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from sweeps._skeleton.continuation import Lost
+from sweeps._skeleton.normal_forms import critical_pair
+from sweeps._skeleton.roots import Equilibrium
+from sweeps._skeleton.system import Face, Path, Shots, joined
+
+FEWEST_NODES, USUAL_NODES, MOST_NODES = 8, 16, 96
+MOST_STEPS = 5_000_000  # in one period
+_MOST_GROWTH = 30  # of an error along one segment
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    face: Face
+    theta: np.ndarray
+    nodes: np.ndarray
+    durations: np.ndarray
+    free: tuple[int, ...] = ()  # the parameters to differentiate by
+    budget: int = MOST_STEPS  # steps a segment may take
+
+    @property
+    def period(self) -> float:
+        return float(self.durations.sum())
+
+    @cached_property
+    def shots(self) -> Shots:
+        shots = self.face.shoot(self.nodes, self.durations, self.theta, self.free, self.budget)
+        if not (np.isfinite(shots.end).all() and np.isfinite(shots.by_start).all()):
+            raise Lost
+        return shots
+
+    @property
+    def velocities(self) -> np.ndarray:
+        return np.roll(self.shots.velocity, 1, axis=0)
+
+    @cached_property
+    def size(self) -> float:
+        return float(np.abs(self.face.wrapped(self.nodes - self.nodes[0])).max())
+
+    @cached_property
+    def transverse_maps(self) -> np.ndarray:
+        """How each segment maps a displacement, leaving out the part along the orbit."""
+        along = self.shots.velocity / np.linalg.norm(self.shots.velocity, axis=1, keepdims=True)
+        maps = self.face.within(self.shots.by_start)
+        return maps - along[:, :, None] * (along[:, None, :] @ maps)
+
+    @cached_property
+    def monodromy(self) -> np.ndarray:
+        """Within the face. The multiplier 1 along the orbit appears as 0."""
+        return _product(self.transverse_maps)
+
+    @cached_property
+    def multipliers(self) -> np.ndarray:
+        """Within the face, without the trivial one, by falling modulus."""
+        determinant = np.exp(np.clip(self.shots.divergence.sum(), -700, 700))
+        if self.face.n <= 2:
+            return np.full(self.face.n - 1, determinant, complex)
+        basis = np.linalg.svd(self.velocities[:1])[2][1:]
+        values = _by_modulus(basis @ self.monodromy @ basis.T)
+        # The smallest drowns in rounding error, but Liouville's formula gives their product.
+        if abs(values[-1]) < 1e-6 * abs(values[0]) < abs(values[-2]):
+            values[-1] = determinant / values[:-1].prod().real
+        return values
+
+    def invasion_multipliers(self, species: np.ndarray) -> np.ndarray:
+        return _by_modulus(_product(self.shots.by_start[:, species[:, None], species]))
+
+    @cached_property
+    def all_multipliers(self) -> np.ndarray:
+        return np.append(self.multipliers, self.invasion_multipliers(self.face.absent))
+
+    @property
+    def stable(self) -> bool:
+        return bool((np.abs(self.all_multipliers) < 1).all())
+
+    def sampled(self, pieces: int) -> Path:
+        """The whole orbit, with each segment cut into pieces and angles unwrapped."""
+        w, states, velocities = self.nodes, [], []
+        for _ in range(pieces):
+            shots = self.face.shoot(w, self.durations / pieces, self.theta)
+            w = shots.end
+            states.append(w)
+            velocities.append(shots.velocity)
+        turns = np.round(w - np.roll(self.nodes, -1, axis=0)) * self.face.system.angles[self.face.present]
+        w = np.stack(states, 1) + (np.cumsum(turns, axis=0) - turns)[:, None]
+        velocity = np.stack(velocities, 1).reshape(-1, self.face.n)
+        return Path(
+            np.append(0, np.cumsum(np.repeat(self.durations / pieces, pieces))),
+            np.vstack([self.nodes[0], w.reshape(-1, self.face.n)]),
+            np.vstack([velocity[-1], velocity]),
+        )
+
+    def extremes(self, pieces: int = 8) -> np.ndarray:
+        """The least and greatest w of each state."""
+        path = self.sampled(pieces)
+        spline = CubicHermiteSpline(*path)
+        turning = np.concatenate(list(spline.derivative().roots(extrapolate=False)))
+        turning = turning[np.isfinite(turning)]
+        w = path.w
+        if turning.size:
+            # The spline only says when; the flow says where.
+            last = np.clip(np.searchsorted(path.t, turning) - 1, 0, None)
+            w = np.vstack([w, self.face.shoot(w[last], turning - path.t[last], self.theta).end])
+        return np.array([w.min(0), w.max(0)])
+
+    @cached_property
+    def outline(self) -> np.ndarray:
+        return self.extremes(4)
+
+    def same_as(self, other: "Cycle") -> bool:
+        if not self.face.same_as(other.face) or abs(self.period / other.period - 1) > 1e-4:
+            return False
+        turning = self.face.system.angles[self.face.present] & (np.ptp(self.outline, axis=0) > 0.999)
+        apart = np.abs(self.face.wrapped(self.outline - other.outline))[:, ~turning]
+        return bool((apart < 1e-3 * self.size).all())
+
+    def remeshed(self) -> tuple["Cycle", np.ndarray]:
+        """Split the hard segments and join the easy ones. Also returns each node's old number."""
+        shots, count = self.shots, len(self.nodes)
+        growth = np.abs(self.face.within(shots.by_start)).max((1, 2))
+        effort = shots.steps / max(12, 2 * shots.steps.sum() / USUAL_NODES)
+        reach = np.abs(self.face.wrapped(shots.end - self.nodes)).max(1) / self.size
+        load = np.maximum.reduce([np.log(growth) / np.log(_MOST_GROWTH), effort, reach / 1.5])
+        split = (load > 1) & (count < MOST_NODES)
+        middles = self.face.shoot(self.nodes, self.durations / 2 * split, self.theta).end
+        nodes, durations, origins = [], [], []  # type: list, list, list
+        for k in range(count):
+            easy = k > 0 and origins[-1] == k - 1 and load[k - 1] + load[k] < 0.6
+            if easy and len(nodes) + count - k > FEWEST_NODES:
+                durations[-1] += self.durations[k]
+                continue
+            nodes += [self.nodes[k], middles[k]][: 1 + split[k]]
+            durations += [self.durations[k] / (1 + split[k])] * (1 + split[k])
+            origins += [k, -1][: 1 + split[k]]
+        if origins == list(range(count)):
+            return self, np.array(origins)
+        return replace(self, nodes=np.array(nodes), durations=np.array(durations)), np.array(origins)
+
+
+def from_orbit(face: Face, theta: np.ndarray, start: np.ndarray, period: float) -> Cycle:
+    """A guess from an orbit that nearly closes; backward in time if the period is negative."""
+    pieces, steps = [], 0
+    for piece in face.march(start, theta, 1 if period > 0 else -1):
+        pieces.append(piece)
+        steps += len(piece.t)
+        if abs(piece.t[-1]) >= abs(period) or steps > MOST_STEPS:
+            break
+    path = joined(pieces)
+    count = np.searchsorted(np.abs(path.t), abs(period))
+    if count == len(path.t):
+        raise Lost
+    times = np.append(path.t[:count], period)
+    # Nodes at equal numbers of steps crowd where the orbit is hard.
+    cuts = np.interp(np.linspace(0, count, USUAL_NODES + 1), np.arange(count + 1), times)
+    last = np.linspace(0, count, USUAL_NODES + 1)[:-1].astype(int)
+    nodes = face.shoot(path.w[last], cuts[:-1] - times[last], theta).end
+    durations = np.abs(np.diff(cuts))
+    if period < 0:
+        nodes, durations = np.roll(nodes[::-1], 1, axis=0), durations[::-1]
+    return Cycle(face, theta, nodes, durations)
+
+
+def from_hopf(hopf: Equilibrium, amplitude: float) -> tuple[Cycle, np.ndarray]:
+    """A guess at a small cycle, and the direction in which its nodes move as it grows."""
+    omega, _, q = critical_pair(hopf.face.within(hopf.face.jet(hopf.w, hopf.theta).jacobian))
+    q = q * np.exp(-0.5j * np.angle(q @ q))  # begin on the ellipse's long axis
+    phases = (np.arange(FEWEST_NODES) + 0.5) * 2 * np.pi / FEWEST_NODES
+    outward = (np.exp(1j * phases)[:, None] * q).real
+    durations = np.full(FEWEST_NODES, 2 * np.pi / omega / FEWEST_NODES)
+    return Cycle(hopf.face, hopf.theta, hopf.w + amplitude * outward, durations), outward
+
+
+def from_doubling(parent: Cycle, amplitude: float) -> tuple[Cycle, np.ndarray]:
+    """A guess at the cycle of twice the period, and the direction in which its two loops part."""
+    values, vectors = np.linalg.eig(parent.monodromy)
+    shifts = [vectors[:, np.abs(values + 1).argmin()].real]
+    for segment in parent.transverse_maps[:-1]:
+        shifts.append(segment @ shifts[-1])
+    apart = np.vstack([shifts, np.negative(shifts)]) / np.abs(shifts).max()
+    nodes = np.tile(parent.nodes, (2, 1)) + amplitude * min(parent.size, 1) * apart
+    return Cycle(parent.face, parent.theta, nodes, np.tile(parent.durations, 2)), apart
+
+
+def _product(maps: np.ndarray) -> np.ndarray:
+    product = maps[0]
+    for matrix in maps[1:]:
+        product = matrix @ product
+    return np.clip(np.nan_to_num(product), -1e300, 1e300)
+
+
+def _by_modulus(matrix: np.ndarray) -> np.ndarray:
+    values = np.linalg.eigvals(matrix).astype(complex)
+    return values[np.lexsort([-values.imag, -np.abs(values)])]
