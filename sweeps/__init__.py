@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from sweeps._errors import InputError as InputError
     from sweeps._model import Model as Model
     from sweeps._model import Params as Params
+    from sweeps._simulate import simulate as simulate
+    from sweeps._sweep import sweep as sweep
 
 __version__ = "0.1.0"
 

@@ -75,6 +75,14 @@ def fingerprint(model: Model) -> str:
     return hashlib.sha256(f"{text}{traits}".encode()).hexdigest()
 
 
+def reads_time(model: Model) -> bool:
+    """Whether the field's result is computed from `t`."""
+    with jax.enable_x64(True):
+        traced = jax.jit(lambda t, u, theta: rates(model, t, u, theta))
+        arguments = np.zeros(()), np.zeros(len(model.state)), default_theta(model)
+        return 0 in jax.export.export(traced)(*arguments).module_kept_var_idx
+
+
 def _explained(model: Model, error: Exception) -> InputError:
     if isinstance(error, UndeclaredParameter):
         return unknown_name("parameter", error.args[0], model.params)

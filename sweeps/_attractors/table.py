@@ -1,0 +1,36 @@
+"""The attractors of many cells, each known by one trajectory that reached it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweeps._engine.system import System
+from sweeps._table import Table
+from sweeps._verdicts.fates import Cases, Fates
+
+
+@dataclass
+class Attractors(Table):
+    case: Cases
+    fate: Fates
+    count: np.ndarray  # of the starts that reached it
+
+
+def persists(fates: Fates) -> np.ndarray:
+    return np.isfinite(fates.low)
+
+
+def turning(system: System, fates: Fates) -> np.ndarray:
+    """The angles that go all the way round."""
+    with np.errstate(invalid="ignore"):
+        return system.angles & (fates.high - fates.low > 2 * np.pi * (1 - 1e-3))
+
+
+def outline(system: System, fates: Fates) -> np.ndarray:
+    """The least, mean and greatest `v`, shaped (row, 3, state), with each angle's mean near 0."""
+    corners = np.stack([system.to_linear(fates.low), fates.mean, system.to_linear(fates.high)], 1)
+    if not system.model.angles:
+        return corners
+    whole_turns = fates.mean - system.difference(fates.mean, np.zeros(system.size))
+    corners -= np.where(system.angles, whole_turns, 0)[:, None]
+    return np.where(turning(system, fates)[:, None], np.pi * np.arange(-1, 2)[:, None], corners)

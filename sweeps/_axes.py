@@ -1,0 +1,74 @@
+"""Reading `params=` and `initial=` into named axes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweeps._errors import InputError
+
+_NOT_NUMBERS = "{name} must be real numbers, not {value!r}: pass a number or a 1-D array."
+
+
+@dataclass
+class Axes:
+    """Arrays that broadcast by the names of their dimensions. None is ever expanded."""
+
+    sizes: dict[str, int] = field(default_factory=dict)
+    coords: dict[str, xr.Variable] = field(default_factory=dict)
+
+    def read(self, name: str, value: Any, long_name: str) -> xr.Variable:
+        """A number stays one, a 1-D array makes the dimension `name`, a DataArray has its own."""
+        numbers = read_numbers(name, value)
+        if isinstance(value, xr.DataArray):
+            dims = tuple(map(str, value.dims))
+        elif numbers.ndim > 1:
+            raise InputError(
+                f"{name} has shape {numbers.shape}: pass a number, a 1-D array, or an "
+                "xarray.DataArray that names its dimensions."
+            )
+        else:
+            dims = (name,)[: numbers.ndim]
+        for dim, length in zip(dims, numbers.shape):
+            if self.sizes.setdefault(dim, length) != length:
+                raise InputError(
+                    f"Dimension {dim!r} has length {length} in {name} but {self.sizes[dim]} "
+                    "elsewhere: make them equal or rename one."
+                )
+        variable = xr.Variable(dims, numbers, {"long_name": long_name})
+        if dims:
+            self._add(name, variable)
+        for dim in dims if isinstance(value, xr.DataArray) else ():
+            if dim != name and dim in value.coords:
+                self._add(dim, xr.Variable(dim, value[dim].values, {"long_name": dim}))
+        return variable
+
+    def _add(self, name: str, variable: xr.Variable) -> None:
+        if not self.coords.setdefault(name, variable).equals(variable):
+            raise InputError(f"{name!r} is given two different sets of values: rename one of them.")
+
+
+def read_numbers(name: str, value: Any) -> np.ndarray:
+    try:
+        if isinstance(value, str | Mapping) or value is None or np.iscomplexobj(value):
+            raise TypeError
+        numbers = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(_NOT_NUMBERS.format(name=name, value=value)) from None
+    if not numbers.size:
+        raise InputError(f"{name} is empty: give it at least one value.")
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{name} holds NaN or infinity: give it finite values only.")
+    return numbers
+
+
+def values_at(variable: xr.Variable, position: Mapping[str, np.ndarray], count: int) -> np.ndarray:
+    """The variable at `count` points, each given by its index along every dimension."""
+    index = tuple(position[str(dim)] for dim in variable.dims)
+    return np.broadcast_to(variable.values[index], count)
+
+
+def unravel(flat: np.ndarray, sizes: Mapping[str, int]) -> dict[str, np.ndarray]:
+    return dict(zip(sizes, np.unravel_index(flat, tuple(sizes.values())))) if sizes else {}

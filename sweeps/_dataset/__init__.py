@@ -1,0 +1,1 @@
+"""From fates and attractors to a plain `xarray.Dataset`."""

@@ -1,0 +1,85 @@
+"""The variables of a dataset: their dimensions, types and descriptions."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sweeps._codes import Outcome, Reason
+from sweeps._errors import InputError
+from sweeps._plan import Plan
+
+FORMAT_VERSION = 1
+
+
+class Variable(NamedTuple):
+    long_name: str
+    dtype: Any = np.float64
+    dims: tuple[str, ...] = ()  # after those of the cells, or of the trajectories
+    codes: type[IntEnum] | None = None
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        if self.codes is None:
+            return {"long_name": self.long_name}
+        meanings = [code.name.lower() for code in self.codes]
+        return {"long_name": self.long_name, **flags(meanings, self.dtype)}
+
+
+def flags(meanings: list[str], dtype: Any) -> dict[str, Any]:
+    return {
+        "flag_values": np.arange(len(meanings), dtype=dtype),
+        "flag_meanings": " ".join(meanings),
+    }
+
+
+_STATE, _SLOT = ("state",), ("slot",)
+TRAJECTORY_VARIABLES = {
+    "outcome": Variable("fate of the trajectory", np.int8, codes=Outcome),
+    "reason": Variable("why it is undecided or failed", np.int8, codes=Reason),
+    "attractor": Variable("slot of the attractor reached, -1 for none", np.int32),
+    "period": Variable("least period"),
+    "lyapunov": Variable("largest Lyapunov exponent"),
+    "lyapunov_error": Variable("standard error of the largest Lyapunov exponent"),
+    "time": Variable("model time integrated for the verdict"),
+    "steps": Variable("solver steps taken for the verdict", np.int64),
+    "state_initial": Variable("initial state", dims=_STATE),
+    "state_final": Variable("a point of the limit set", dims=_STATE),
+    "state_min": Variable("minimum on the limit set", dims=_STATE),
+    "state_max": Variable("maximum on the limit set", dims=_STATE),
+    "state_mean": Variable("time average on the limit set", dims=_STATE),
+    "persists": Variable("the species does not tend to 0", bool, _STATE),
+    "lyapunov_spectrum": Variable("Lyapunov exponents, largest first", dims=("exponent",)),
+    "kaplan_yorke": Variable("Kaplan-Yorke dimension"),
+}
+CELL_VARIABLES = {
+    "n_attractors": Variable("number of attractors", np.int32),
+    "regime": Variable("kinds of attractor that coexist, and their survivors", np.int32),
+    "diverged_fraction": Variable("fraction of the starts that diverged"),
+    "undecided_fraction": Variable("fraction of the starts left undecided"),
+    "failed_fraction": Variable("fraction of the starts that failed"),
+    "basin_fraction": Variable("fraction of the starts that reach the attractor", dims=_SLOT),
+    "attractor_outcome": Variable("kind of the attractor", np.int8, _SLOT, Outcome),
+    "attractor_branch": Variable("identity of the attractor across cells", np.int32, _SLOT),
+    "attractor_period": Variable("least period of the attractor", dims=_SLOT),
+    "attractor_lyapunov": Variable("largest Lyapunov exponent of the attractor", dims=_SLOT),
+    "attractor_state": Variable("a point of the attractor", dims=_SLOT + _STATE),
+    "attractor_min": Variable("minimum on the attractor", dims=_SLOT + _STATE),
+    "attractor_max": Variable("maximum on the attractor", dims=_SLOT + _STATE),
+    "attractor_persists": Variable("the species persists on the attractor", bool, _SLOT + _STATE),
+}
+RESERVED = {*TRAJECTORY_VARIABLES, *CELL_VARIABLES, "state", "slot", "exponent"}
+
+
+def check_names(plan: Plan, reserved: set[str] = RESERVED) -> None:
+    for name in {**plan.axes.sizes, **plan.axes.coords}:
+        if name in reserved:
+            raise InputError(
+                f"The axis {name!r} collides with the dataset's own {name!r}: rename it in the "
+                f"model, say to '{name}_'."
+            )
+        if "/" in name or name != name.strip():
+            raise InputError(
+                f"The axis {name!r} cannot be saved to a file: rename it without slashes or "
+                "outer spaces."
+            )

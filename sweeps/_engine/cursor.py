@@ -1,0 +1,189 @@
+"""Adaptive stepping: where each lane is, and one attempt to move it on."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from sweeps._engine.steppers import Flow, State, Step, Stepper
+from sweeps._engine.system import Frame, System, total
+
+BURST = 8  # steps between two checks of whether any lane still runs
+_STEPS_PER_FORCING = 16  # at least, so that a resting orbit cannot step over a season
+Carry = TypeVar("Carry")
+
+
+class Kit(NamedTuple):
+    """The static arguments of a kernel."""
+
+    system: System
+    stepper: Stepper
+
+
+class Start(NamedTuple):
+    """Where a lane begins, and how well and how long to integrate."""
+
+    frame: Frame
+    y: Array
+    phase: Array  # the time since the last whole turn of the forcing
+    h: Array  # 0 lets the engine choose
+    atol: Array
+    rtol: Array
+    steps: Array
+    most_steps: Array  # a forced lane may go on to this, to finish its turn
+    one: Array  # the number 1, which the compiler cannot see
+
+    @classmethod
+    def fresh(cls, frame: Frame, y: Any, atol: Any, rtol: Any, steps: Any) -> "Start":
+        """At phase 0, with no step size yet."""
+        zero = np.zeros(len(y))
+        return cls(frame, y, zero, zero, atol, rtol, steps + zero, steps + zero, zero + 1)
+
+
+class Cursor(NamedTuple):
+    y: State
+    slope: State
+    t: Array  # since the last whole turn of the forcing
+    turns: Array
+    h: Array
+    steps: Array  # rejected ones included
+    error: Array  # of the last attempt, in units of the tolerance, squared
+
+
+class End(NamedTuple):
+    y: Array
+    slope: Array
+    time: Array
+    phase: Array
+    h: Array
+    steps: Array
+    stuck: Array
+    not_finite: Array
+
+
+class Attempt(NamedTuple):
+    step: Step
+    h: Array
+    error: Array
+    lands: Array  # the step ends on the time that it was not to pass
+
+
+def plain_flow(system: System, frame: Frame) -> Flow:
+    return Flow(
+        lambda y: (system.linear(y[0], frame),), lambda t, v: (system.rate(t, v[0], frame),)
+    )
+
+
+def begin(flow: Flow, start: Start, *extra: Array) -> Cursor:
+    zero = jnp.zeros_like(start.h)
+    t = start.phase
+    y = (start.y, *extra)
+    slope = flow(t, y)
+    speed = jnp.abs(slope[0]).max(axis=0)
+    h = jnp.where(start.h > 0, start.h, jnp.where(speed > 0, 1e-3 / speed, 1))
+    finite = jnp.isfinite(total(slope[0]))
+    return Cursor(
+        y, slope, t, zero, jnp.where(finite, h, 0), zero, jnp.where(finite, zero, jnp.nan)
+    )
+
+
+def attempt(
+    kit: Kit, flow: Flow, start: Start, at: Cursor, until: Array | None = None, loose: float = 0
+) -> Attempt:
+    """Try a step that does not pass `until`, by default the end of this turn of the forcing.
+
+    The parts of the state after the first are held to the tolerance `loose`, if it is given.
+    """
+    h = at.h
+    lands = jnp.zeros(h.shape, bool)
+    if kit.system.forced:
+        h = jnp.minimum(h, start.frame.period / _STEPS_PER_FORCING)
+        until = start.frame.period if until is None else until
+    if until is not None:
+        lands = 1.01 * h >= until - at.t
+        h = jnp.where(lands, until - at.t, h)
+    tolerance = start.atol + start.rtol * jnp.abs(at.y[0])
+    step = kit.stepper(flow, at.t, h, at.y, at.slope, tolerance)
+    error = total((step.error[0] / tolerance) ** 2) / len(tolerance)
+    if loose:
+        error += total(step.error[1] ** 2) / (loose**2 * len(tolerance))
+    return Attempt(
+        step._replace(y=tuple(held(y, start) for y in step.y)), h, held(error, start), lands
+    )
+
+
+def held(value: Array, start: Start) -> Array:
+    """`value`, computed once. XLA repeats cheap arithmetic in every use, but never a division."""
+    return value / start.one
+
+
+def advance(kit: Kit, at: Cursor, tried: Attempt, running: Array, accept: Array) -> Cursor:
+    """Take the step where `accept`, and choose the next step size where `running`."""
+    # Single precision is enough for a step size, and its logarithm is vectorised.
+    power = jnp.exp(jnp.log(tried.error.astype(jnp.float32)) * (-0.5 / kit.stepper.order))
+    factor = jnp.where(jnp.isnan(power), 0.2, jnp.clip(0.9 * power, 0.2, 5)).astype(at.h.dtype)
+    h = jnp.where(accept & tried.lands, at.h, tried.h * factor)
+    y, slope = jax.tree.map(
+        lambda new, old: jnp.where(accept, new, old), tried.step[:2], (at.y, at.slope)
+    )
+    turned = accept & tried.lands
+    return Cursor(
+        y,
+        slope,
+        jnp.where(turned, 0, jnp.where(accept, at.t + tried.h, at.t)),
+        at.turns + turned,
+        jnp.where(running, h, at.h),
+        at.steps + running,
+        jnp.where(running, tried.error, at.error),
+    )
+
+
+def elapsed(kit: Kit, start: Start, at: Cursor) -> Array:
+    if not kit.system.forced:
+        return at.t
+    return at.t - start.phase + jnp.where(at.turns > 0, at.turns * start.frame.period, 0)
+
+
+def is_stuck(at: Cursor) -> Array:
+    return ~(at.h > 1e-15 * jnp.abs(at.t))
+
+
+def can_move(kit: Kit, at: Cursor) -> Array:
+    """False once the step has vanished, or the state or the time has left every scale behind."""
+    single = at.h.dtype == jnp.float32
+    y = at.y[0]
+    far = kit.system.where_logged(y > (35 if single else 70), abs(y) > (1e15 if single else 1e30))
+    return ~is_stuck(at) & (total(far.astype(y.dtype)) == 0) & (at.t < (1e25 if single else 1e100))
+
+
+def has_steps(kit: Kit, start: Start, at: Cursor, limit: Array) -> Array:
+    """A forced lane runs past its limit to the end of the turn, to stop at phase 0."""
+    if not kit.system.forced:
+        return at.steps < limit
+    mid_turn = (at.t > 0) & jnp.isfinite(start.frame.period)
+    return (at.steps < limit) | (mid_turn & (at.steps < start.most_steps))
+
+
+def finish(kit: Kit, start: Start, at: Cursor) -> End:
+    time = elapsed(kit, start, at)
+    phase = jnp.where(jnp.isfinite(start.frame.period), at.t, 0)
+    not_finite = ~jnp.isfinite(at.error)
+    return End(at.y[0], at.slope[0], time, phase, at.h, at.steps, is_stuck(at), not_finite)
+
+
+def run_lanes(
+    running: Callable[[Carry], Array],
+    step: Callable[[Carry, Array], Carry],
+    carry: Carry,
+    tidy: Callable[[Carry, Array], Carry] = lambda carry, _: carry,
+) -> Carry:
+    """Step until no lane is `running`. After each burst, `tidy` the lanes that took part."""
+
+    def burst(carry: Carry) -> Carry:
+        moved = lax.fori_loop(0, BURST, lambda _, carry: step(carry, running(carry)), carry)
+        return tidy(moved, running(carry))
+
+    return lax.while_loop(lambda carry: running(carry).any(), burst, carry)

@@ -1,0 +1,150 @@
+"""The kernel that follows an orbit, noting its range and its returns to a section."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from sweeps._engine import cursor
+from sweeps._engine.cursor import Attempt, Cursor, End, Kit, Start
+from sweeps._engine.system import total
+
+
+class Section(NamedTuple):
+    """The plane through `anchor` across `normal`. A forced lane returns at each whole turn."""
+
+    anchor: Array
+    normal: Array
+    weight: Array  # of each state in the distance to the anchor
+    radius: Array  # a crossing further from the anchor is no return
+    after: Array  # the lane stops at its first return after this time
+
+
+class Returns(NamedTuple):
+    """The best return on the way. A later one must be much closer to displace an earlier."""
+
+    distance: Array
+    time: Array
+    steps: Array
+    previous: Array  # the time of the return before the best
+    last: Array
+    crossings: Array
+
+
+class Leg(NamedTuple):
+    end: End
+    low: Array
+    high: Array
+    mean: Array  # of v, not of y
+    returns: Returns
+    returned: Array  # it stopped on the section
+
+
+class _Carry(NamedTuple):
+    at: Cursor
+    v: Array
+    low: Array
+    high: Array
+    integral: Array
+    returns: Returns
+    landing: Array  # 1 while the next step is cut to end on the section, 2 once it has
+
+
+def follow(kit: Kit, start: Start, section: Section) -> Leg:
+    system = kit.system
+    flow = cursor.plain_flow(system, start.frame)
+
+    def running(carry: _Carry) -> Array:
+        at = carry.at
+        more = cursor.has_steps(kit, start, at, start.steps)
+        return more & cursor.can_move(kit, at) & (carry.landing < 2)
+
+    def step(carry: _Carry, running: Array) -> _Carry:
+        at, landing = carry.at, carry.landing
+        tried = cursor.attempt(kit, flow, start, at)
+        running = cursor.held(running.astype(at.h.dtype), start) > 0
+        good = running & (tried.error <= 1)
+        fraction, distance = _crossing(kit, start, section, at, tried)
+        crosses = good & (landing == 0) & (distance < jnp.inf)
+        time = cursor.elapsed(kit, start, at) + fraction * tried.h
+        returns = crosses & (distance < section.radius**2)
+        stops = returns & (time > section.after)
+        retake = stops & ~tried.lands
+        accept = cursor.held((good & ~retake).astype(time.dtype), start) > 0
+        moved = cursor.advance(kit, at, tried, running, accept)
+        moved = moved._replace(h=jnp.where(retake, fraction * tried.h, moved.h))
+        landed = (stops & tried.lands) | (accept & (landing == 1))
+        landing = jnp.where(landed, 2, jnp.where(retake, 1, jnp.where(running, 0, landing)))
+
+        best = carry.returns
+        passes = returns & ~stops
+        better = passes & (distance < 0.1 * best.distance)
+        best = Returns(
+            *jax.tree.map(
+                lambda new, old: jnp.where(better, new, old),
+                (distance, time, moved.steps, best.last),
+                best[:4],
+            ),
+            jnp.where(passes, time, best.last),
+            best.crossings + crosses,
+        )
+
+        h = jnp.where(accept, tried.h, 0)
+        (y0,), (f0,), (y1,), (f1,) = at.y, at.slope, moved.y, moved.slope
+        turning = jnp.where(f0 * f1 < 0, f0 / (f0 - f1), 1)
+        extreme = cursor.held(_hermite(turning, y0, y1, h * f0, h * f1), start)
+        v = jnp.where(accept, tried.step.lifted[0], carry.v)
+        bend = system.where_logged(carry.v * f0 - v * f1, f0 - f1)
+        return _Carry(
+            moved,
+            v,
+            jnp.minimum(carry.low, extreme),
+            jnp.maximum(carry.high, extreme),
+            carry.integral + h * (0.5 * (carry.v + v) + h * (1 / 12) * bend),
+            best,
+            landing,
+        )
+
+    at = cursor.begin(flow, start)
+    zero = jnp.zeros_like(start.h)
+    v = system.linear(start.y, start.frame)
+    none = Returns(zero + jnp.inf, zero, zero, zero, zero, zero)
+    first = _Carry(at, v, start.y, start.y, jnp.zeros_like(v), none, zero)
+    last = cursor.run_lanes(running, step, first)
+    end = cursor.finish(kit, start, last.at)
+    returned = last.landing == 2
+    # The step that was cut to reach the section says nothing of the step that the orbit allows.
+    end = end._replace(stuck=end.stuck & ~returned)
+    returns = last.returns._replace(distance=jnp.sqrt(last.returns.distance))
+    return Leg(end, last.low, last.high, last.integral / end.time, returns, returned)
+
+
+def _crossing(
+    kit: Kit, start: Start, section: Section, at: Cursor, tried: Attempt
+) -> tuple[Array, Array]:
+    """How far along the step it crosses, and the squared distance there: infinite for none."""
+    gap = at.y[0] - section.anchor
+    origin = section.anchor + kit.system.wrap(gap)
+    y0, y1 = at.y[0] - origin, tried.step.y[0] - origin
+    d0, d1 = tried.h * at.slope[0], tried.h * tried.step.slope[0]
+    g0, g1, s0, s1 = (total(section.normal * vector) for vector in (y0, y1, d0, d1))
+    crosses = (g0 < 0) & (g1 >= 0)
+    chord = g0 / (g0 - g1)
+    slope = 6 * chord * (1 - chord) * (g1 - g0) + (1 - 3 * chord) * (1 - chord) * s0
+    slope += chord * (3 * chord - 2) * s1
+    fraction = jnp.clip(chord - _hermite(chord, g0, g1, s0, s1) / slope, 1e-9, 1)
+    if kit.system.forced:
+        forced = jnp.isfinite(start.frame.period)
+        crosses = jnp.where(forced, tried.lands, crosses)
+        fraction = jnp.where(forced, 1, fraction)
+    fraction = cursor.held(fraction, start)
+    miss = _hermite(fraction, y0, y1, d0, d1)
+    distance = total((section.weight * (miss - kit.system.wrap(miss))) ** 2)
+    return fraction, cursor.held(jnp.where(crosses, distance, jnp.inf), start)
+
+
+def _hermite(s: Array, y0: Array, y1: Array, d0: Array, d1: Array) -> Array:
+    """The cubic with the given ends and end slopes, at `s` in [0, 1]."""
+    rise = y1 - y0
+    return y0 + s * (rise + (1 - s) * ((d0 - rise) * (1 - s) - (d1 - rise) * s))

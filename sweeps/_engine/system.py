@@ -1,0 +1,168 @@
+"""A model in the coordinates that the engine integrates.
+
+Each state is divided by its scale, which makes every test free of units. Call that `v`. The
+engine integrates `y`, which is `log v` for a population and `v` for any other state.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from sweeps._field import rates
+from sweeps._model import Model
+
+# The field sees no population below exp(floor), where growth per head no longer depends on it,
+# while the logarithm itself may sink without limit. The product of two floors is still a float.
+FLOOR = -300.0
+_FLOOR_32 = -40.0
+CEILING = 200.0
+_CEILING_32 = 40.0
+_FEW_STATES = 12
+
+
+class Frame(NamedTuple):
+    """What a lane needs, besides its state, to evaluate the field."""
+
+    theta: Array
+    scale: Array
+    ceiling: Array  # FLOOR for a population that is exactly 0, so that it can never return
+    period: Array  # of the forcing; infinite where the field does not depend on t
+
+
+@dataclass(frozen=True)
+class System:
+    """The static part of a problem. Equal systems share compiled kernels."""
+
+    model: Model = field(compare=False)
+    fingerprint: str
+    forced: bool
+    cancelling: tuple[int, ...] = ()  # populations whose rate is lost to rounding when rare
+    on_simplex: bool = False  # the states sum to 1, and the field holds only there
+
+    @property
+    def size(self) -> int:
+        return len(self.model.state)
+
+    @property
+    def angles(self) -> np.ndarray:
+        return np.array([name in self.model.angles for name in self.model.state])
+
+    @property
+    def logged(self) -> np.ndarray:
+        return ~self.angles & bool(self.model.populations)
+
+    # On the host, lanes first.
+
+    def to_linear(self, y: np.ndarray) -> np.ndarray:
+        if not self.model.populations:
+            return y.copy()
+        return np.where(self.logged, np.exp(np.minimum(y, CEILING)), y)
+
+    def from_linear(self, v: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.logged, np.log(v), v)
+
+    def difference(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """`a - b`, the short way round each angle."""
+        gap = a - b
+        if self.model.angles:
+            gap -= self.angles * 2 * np.pi * np.round(np.nan_to_num(gap) / (2 * np.pi))
+        return gap
+
+    # On the device, lanes last.
+
+    def linear(self, y: Array, frame: Frame) -> Array:
+        if not self.model.populations:
+            return y
+        floor, ceiling = (FLOOR, CEILING) if y.dtype == np.float64 else (_FLOOR_32, _CEILING_32)
+        top = frame.ceiling if y.dtype == np.float64 else jnp.minimum(frame.ceiling, ceiling)
+        return self.where_logged(_exp(jnp.maximum(jnp.minimum(y, top), floor)), y)
+
+    def linear_rate(self, t: Array, v: Array, frame: Frame) -> Array:
+        """dv/dt."""
+        return self._field(t, v * frame.scale, frame.theta) * (1 / frame.scale)
+
+    def rate(self, t: Array, v: Array, frame: Frame) -> Array:
+        """dy/dt, given `v`."""
+        linear = self.linear_rate(t, v, frame)
+        if not self.model.populations:
+            return linear
+        rate = self.where_logged(linear / v, linear)
+        for index in self.cancelling:
+            row = (np.arange(self.size) == index)[:, None]
+            rate = jnp.where(row & (v < 1e-5), self._rare_rate(t, v, frame, row), rate)
+        return rate
+
+    def tangent_rate(self, t: Array, v: Array, dy: Array, frame: Frame) -> tuple[Array, Array]:
+        """dy/dt, and its derivative along `dy`."""
+        dv = self.where_logged(v * dy, dy)
+        if self.cancelling or not self.model.populations:
+            return jax.jvp(lambda v: self.rate(t, v, frame), (v,), (dv,))
+        # Written out, since the quotient rule would square a population of 1e-130.
+        linear, change = jax.jvp(lambda v: self.linear_rate(t, v, frame), (v,), (dv,))
+        return (
+            self.where_logged(linear / v, linear),
+            self.where_logged((change - linear * dy) / v, change),
+        )
+
+    def wrap(self, gap: Array) -> Array:
+        """The whole turns in `gap`, to be taken off it."""
+        if not self.model.angles:
+            return jnp.zeros_like(gap)
+        return jnp.where(self.angles[:, None], 2 * np.pi * jnp.round(gap / (2 * np.pi)), 0)
+
+    def where_logged(self, population: Array, other: Array) -> Array:
+        if self.logged.all() or not self.logged.any():
+            return population if self.logged.all() else other
+        return jnp.where(self.logged[:, None], population, other)
+
+    def _rare_rate(self, t: Array, v: Array, frame: Frame, row: np.ndarray) -> Array:
+        """f(v)/v as f(0)/v + f'(v/2), which keeps its digits where 1 - exp(-v) loses them."""
+        along = jnp.where(row, jnp.ones_like(v), 0)
+        half = jnp.where(row, v / 2, v)
+        slope = jax.jvp(lambda v: self.linear_rate(t, v, frame), (half,), (along,))[1]
+        inflow = self.linear_rate(t, jnp.where(row, 0, v), frame)
+        return slope + inflow / jax.lax.stop_gradient(v)
+
+    def _field(self, t: Array, u: Array, theta: Array) -> Array:
+        def one_lane(t: Array, u: Array, theta: tuple[Array, ...]) -> Array:
+            if not self.on_simplex:
+                return rates(self.model, t, u, theta)
+            # Off the simplex the total may run away, and rounding alone would leave it.
+            return u.sum() * rates(self.model, t, u / u.sum(), theta)
+
+        if self.size > _FEW_STATES:
+            return jax.vmap(one_lane, -1, -1)(t, u, tuple(theta))
+        # Row by row: vmap would put the lanes first in a stack, where they do not vectorise.
+        rows = jax.vmap(lambda t, u, theta: tuple(one_lane(t, jnp.stack(u), theta)))
+        return jnp.stack(rows(t, tuple(u), tuple(theta)))
+
+
+def total(rows: Array) -> Array:
+    """The sum over the first axis. Spelt out when short, so that XLA fuses it."""
+    return sum(rows[1:], rows[0]) if len(rows) <= _FEW_STATES else rows.sum(axis=0)
+
+
+@jax.custom_jvp
+def _exp(x: Array) -> Array:
+    """exp on [-700, 700], to rounding. XLA's own is not vectorised in every release."""
+    if x.dtype != np.float64:
+        return jnp.exp(x)
+    doublings = jnp.round(x * (1 / math.log(2)))
+    rest = x - doublings * math.log(2)
+    square = rest * rest
+    pairs = [1 / math.factorial(n) + rest * (1 / math.factorial(n + 1)) for n in range(0, 14, 2)]
+    series = pairs[-1]
+    for pair in pairs[-2::-1]:
+        series = series * square + pair
+    # Adding 2^52 leaves the biased exponent in the low bits; the shift moves it into place.
+    bits = jax.lax.bitcast_convert_type(doublings + (2.0**52 + 1023), jnp.int64) << 52
+    return series * jax.lax.bitcast_convert_type(bits, jnp.float64)
+
+
+_exp.defjvps(lambda tangent, value, _: value * tangent)

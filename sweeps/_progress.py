@@ -1,0 +1,86 @@
+"""Telling the user how far a sweep is, and how it came out."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+from tqdm import tqdm
+
+from sweeps._codes import REMEDIES, Outcome, Reason
+
+_QUIET_SECONDS = 2.0  # shorter work shows no progress
+_LOG_SECONDS = 10.0, 300.0  # the first and the longest pause between two lines of a log
+
+
+class Progress:
+    """A bar on a terminal. Anywhere else, such as a log file, whole lines ever further apart."""
+
+    def __init__(self, total: int, shown: bool, done: int = 0) -> None:
+        self.total, self.shown, self.done, self._initial = total, shown, done, done
+        self._began, self._next_line = time.monotonic(), _LOG_SECONDS[0]
+        self._lock = threading.Lock()
+        self._bar: Any = None
+        if shown and sys.stderr.isatty():
+            self._bar = tqdm(
+                total=total, initial=done, unit=" trajectories", unit_scale=True,
+                delay=_QUIET_SECONDS, smoothing=0, leave=False,
+            )  # fmt: skip
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def __call__(self, finished: int) -> None:
+        with self._lock:
+            self.done += finished
+            if self._bar is not None:
+                self._bar.update(finished)
+            elif self.shown and (seconds := self.seconds) > self._next_line:
+                self._next_line = seconds + min(0.5 * seconds + 5, _LOG_SECONDS[1])
+                rate = (self.done - self._initial) / seconds
+                left = tqdm.format_interval((self.total - self.done) / rate) if rate else "?"
+                self.say(
+                    f"{self.done:,} of {self.total:,} trajectories, {rate:,.0f}/s, {left} left"
+                )
+
+    def say(self, text: str) -> None:
+        if self.shown:
+            print(text, file=sys.stderr, flush=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def count_codes(columns: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """How many trajectories have each outcome, and each reason."""
+    outcomes = np.bincount(columns["outcome"].ravel(), minlength=len(Outcome))
+    return outcomes, np.bincount(columns["reason"].ravel(), minlength=len(Reason))
+
+
+def summary(outcomes: np.ndarray, reasons: np.ndarray) -> str:
+    """The count of each outcome, and what to do about those without a verdict."""
+    counts = [f"{outcomes[kind]:,} {kind.name.lower()}" for kind in Outcome if outcomes[kind]]
+    advice = [
+        f"  {reasons[reason]:,} {'failed' if reason in _FAILURES else 'undecided'} "
+        f"({reason.name.lower()}) {remedy}."
+        for reason, remedy in REMEDIES.items()
+        if reasons[reason]
+    ]
+    return "\n".join([", ".join(counts), *advice])
+
+
+_FAILURES = Reason.NOT_FINITE, Reason.STEP_UNDERFLOW, Reason.POPULATION_HIT_ZERO
+
+
+def name_devices(devices: Iterable[Any]) -> str:
+    devices = list(devices)
+    if devices[0].platform == "cpu":
+        return f"{len(devices)} CPU thread{'s' * (len(devices) > 1)}"
+    return ", ".join(f"{device} ({device.device_kind})" for device in dict.fromkeys(devices))

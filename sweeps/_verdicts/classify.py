@@ -1,0 +1,48 @@
+"""The loop that takes a batch of trajectories from their starts to their verdicts."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sweeps._engine.lanes import Engine
+from sweeps._verdicts import limits
+from sweeps._verdicts.batch import Batch, Phase
+from sweeps._verdicts.cycle import Shots, shoot
+from sweeps._verdicts.equilibrium import judge_rest
+from sweeps._verdicts.fates import Cases, Fates
+from sweeps._verdicts.problem import Problem
+from sweeps._verdicts.settle import settle
+from sweeps._verdicts.spectrum import complete_exponents
+from sweeps._verdicts.watch import Watches, begin_watch, watch
+
+
+def classify(
+    engine: Engine, problem: Problem, cases: Cases, report: Callable[[int], object] = lambda _: None
+) -> Fates:
+    """The fate of each case. `report` hears how many more have finished."""
+    # NaN and infinity are values here: each comparison is written so that they fail it.
+    with np.errstate(all="ignore"):
+        batch = Batch(engine, problem, cases)
+        shots = Shots.blank(*cases.y.shape)
+        watches = Watches.blank(*cases.y.shape)
+
+        # A start on a saddle must be seen before rounding carries it off.
+        unforced = np.flatnonzero(~batch.forced)
+        judge_rest(batch, unforced, batch.orbits.y[unforced], radius=1e-13)
+
+        finished = 0
+        while finished < len(cases):
+            begin_watch(batch, watches, batch.rows_in(Phase.SETTLE))
+            settling, shooting, watching, _ = map(batch.rows_in, Phase)
+            # Watching is slow work, so it waits until it can fill the lanes.
+            if len(watching) > 8 * (len(settling) + len(shooting)):
+                watch(batch, watches, watching)
+            if len(shooting):
+                shoot(batch, shots, shooting)
+            if len(settling):
+                settle(batch, shots, watches, settling)
+            limits.check_budget(batch)
+            before, finished = finished, len(batch.rows_in(Phase.DONE))
+            report(finished - before)
+        complete_exponents(batch)
+    return batch.fates

@@ -1,0 +1,87 @@
+"""The ways in which a trajectory ends without a limit set, or needs another solver."""
+
+import numpy as np
+
+from sweeps._codes import Outcome, Reason
+from sweeps._engine import local
+from sweeps._engine.cursor import End
+from sweeps._engine.system import FLOOR
+from sweeps._table import row_max, size
+from sweeps._verdicts.batch import Batch, Phase, reach
+
+ETERNITY = 1e25
+_STIFF_AFTER = 2**13  # steps; an implicit step costs several explicit ones, and a compilation
+
+
+def check_leg(batch: Batch, rows: np.ndarray, end: End) -> None:
+    """Blow-up, NaN and a vanishing step."""
+    system, y = batch.system, end.y
+    single = batch.settings.dtype == np.float32
+    far = reach(system, y, y) > np.log(1e15 if single else 1e30) - 0.01
+    batch.give_up(rows[far], Outcome.DIVERGED, Reason.NONE)
+    if (stuck := end.stuck & ~far).any():
+        rows, y, slope = rows[stuck], y[stuck], end.slope[stuck]
+        # In a blow-up each vanishing step still covers ground; at a mere singularity it does not.
+        stride = slope * np.maximum(end.h, 1e-15 * end.time)[stuck, None]
+        outward = np.where(system.logged, stride * (y > 0), stride / y * (abs(y) > 1))
+        blown = row_max(np.where(system.angles, 0, np.nan_to_num(outward))) > 1e-5
+        deep = (system.logged & (y < -1e6)).any(axis=1)
+        emptied = (system.logged & (y < -5) & (stride < -1e-5)).any(axis=1)
+        reason = np.where(end.not_finite[stuck], Reason.NOT_FINITE, Reason.STEP_UNDERFLOW)
+        reason[emptied] = Reason.POPULATION_HIT_ZERO
+        batch.give_up(rows, Outcome.FAILED, reason)
+        batch.give_up(rows[deep], Outcome.UNDECIDED, Reason.LINGERS_AT_SADDLES)
+        batch.give_up(rows[blown], Outcome.DIVERGED, Reason.NONE)
+
+
+def check_escape(batch: Batch, rows: np.ndarray, end: End) -> None:
+    """Slow escape and endless lingering, among the rows that did not prove to be at rest."""
+    orbits, system, live = batch.orbits, batch.system, batch.live(rows)
+    distance = reach(system, orbits.low[rows], orbits.high[rows])
+    steady_growth = (orbits.growing[rows] >= 8) & (orbits.path_steps[rows] > 2**17)
+    last_chance = (orbits.growing[rows] >= 6) & (batch.steps_left(rows) <= 0)
+    last_chance &= orbits.path_steps[rows] > 2**17
+    # With all the time in the world it is still moving outwards, and it has left the box.
+    eternal = end.time >= (ETERNITY if batch.settings.dtype == np.float32 else 1e100)
+    outward = (np.where(system.logged, end.y > 0, abs(end.y) > 1) & ~system.angles) & (
+        end.slope * end.time[:, None] * np.sign(end.y) > 1e-6
+    )
+    escaped = (steady_growth & (distance > np.log(1e3))) | (last_chance & (distance > np.log(10)))
+    escaped |= eternal & outward.any(axis=1)
+    batch.give_up(rows[live & escaped], Outcome.DIVERGED, Reason.NONE)
+
+    returning = (system.logged & (end.y < -1e8) & (end.slope > 0)).any(axis=1)
+    live &= ~escaped
+    batch.give_up(rows[live & returning], Outcome.UNDECIDED, Reason.LINGERS_AT_SADDLES)
+    timeless = rows[live & eternal & ~returning]
+    batch.give_up(timeless, Outcome.UNDECIDED, orbits.doubt[timeless])
+    _check_stiffness(batch, rows[batch.live(rows)])
+
+
+def check_budget(batch: Batch) -> None:
+    spent = (batch.orbits.phase != Phase.DONE) & (batch.fates.steps >= batch.settings.max_steps)
+    batch.give_up(np.flatnonzero(spent), Outcome.UNDECIDED, batch.orbits.doubt[spent])
+
+
+def log_jacobian(batch: Batch, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The Jacobian of dy/dt at time 0."""
+    system = batch.system
+    v = system.to_linear(np.where(system.logged, np.maximum(y, FLOOR), y))
+    rate, jacobian = batch.engine.run(local.linearise, batch.frame(rows), v)
+    unit = np.where(system.logged, v, 1)
+    growth = np.where(system.logged, rate / unit, 0)
+    return jacobian * unit[:, None] / unit[..., None] - growth[..., None] * np.eye(system.size)
+
+
+def _check_stiffness(batch: Batch, rows: np.ndarray) -> None:
+    """Hand over the lanes whose step is set by the edge of the solver's stability region."""
+    orbits = batch.orbits
+    rows = rows[~batch.fates.stiff[rows] & (orbits.path_steps[rows] > _STIFF_AFTER)]
+    if batch.settings.stiff_solver is None or not len(rows):
+        return
+    jacobian = np.nan_to_num(log_jacobian(batch, rows, orbits.y[rows]), posinf=0, neginf=0)
+    strained = orbits.h[rows] * size(np.linalg.eigvals(jacobian)) > 2.5
+    # An orbit that turns every few hundred steps is mildly stiff at worst.
+    strained &= orbits.turn_steps[rows] > 2000
+    orbits.strained[rows] = np.where(strained, orbits.strained[rows] + 1, 0)
+    batch.fates.stiff[rows] = orbits.strained[rows] >= 2

@@ -1,0 +1,124 @@
+"""Newton's method for a zero of the field, in the scaled linear coordinates `v`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweeps._engine import local
+from sweeps._engine.lanes import Engine
+from sweeps._table import Table, row_max, size
+from sweeps._verdicts.batch import Batch
+from sweeps._verdicts.fates import Cases
+from sweeps._verdicts.problem import Problem
+
+_QUICK, _PATIENT = 9, 90  # iterations; near a multiple root each gains only a fixed share
+
+
+@dataclass
+class Roots(Table):
+    point: np.ndarray
+    found: np.ndarray
+    multiple: np.ndarray  # it converged linearly, as at a non-hyperbolic point
+    downhill: np.ndarray  # each iterate was stable, so the flow takes the same way
+
+
+def linearise(batch: Batch, rows: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The field and its Jacobian, with any shared totals made attracting."""
+    frame = batch.frame(rows)
+    rate, jacobian = batch.engine.run(local.linearise, frame, v)
+    if totals := batch.problem.totals:
+        pull = v.shape[1] * size(size(jacobian))[:, None]
+        rate = rate + pull * totals.correction(v, frame.scale, np.ones_like(v))
+        jacobian = jacobian - pull[..., None] * totals.projector(frame.scale)
+    return rate, jacobian
+
+
+def find_roots(
+    batch: Batch, rows: np.ndarray, v: np.ndarray, radius: float, patient: np.ndarray, skip: int = 0
+) -> Roots:
+    """Iterate from `v` for as long as the steps shrink, from a first one within `radius`.
+
+    Only `patient` rows can be `downhill`; the first `skip` iterates are not asked to be stable.
+    """
+    no = np.zeros(len(rows), bool)
+    roots = Roots(v.copy(), no.copy(), no.copy(), patient.copy())
+    last_change = np.zeros_like(v)
+    previous = np.full(len(rows), np.inf)
+    unit = np.maximum(size(np.where(batch.system.angles, 0, v)), 1)
+    active = np.arange(len(rows))
+    for iteration in range(_PATIENT):
+        if not len(active):
+            break
+        pinned = batch.pinned[rows[active]]
+        rate, jacobian = linearise(batch, rows[active], roots.point[active])
+        if iteration >= skip and (asked := roots.downhill[active]).any():
+            roots.downhill[active[asked]] = _settles_without_turning(jacobian[asked], pinned[asked])
+        change, consistent = _newton_step(jacobian, rate)
+        change[pinned] = 0
+        length = size(change) / unit[active]
+        ratio = length / previous[active]
+
+        small = (length < 1e-7) & consistent
+        multiple = small & (ratio > 0.4) & (ratio < 0.95) & (previous[active] < np.inf)
+        found = multiple | (small & ((length < 1e-11) | (ratio >= 0.95)))
+        # The steps still to come at a multiple root form a geometric series.
+        roots.point[active] += change / np.where(multiple, 1 - ratio, 1)[:, None]
+        roots.set(active, found=found, multiple=multiple)
+        last_change[active], previous[active] = change, length
+        shrinking = (length <= radius) & ((ratio < 1) | (iteration <= skip)) & (length > 0)
+        active = active[~found & shrinking & (patient[active] | (iteration + 1 < _QUICK))]
+    _snap_to_faces(batch, roots, last_change)
+    return roots
+
+
+def _snap_to_faces(batch: Batch, roots: Roots, last_change: np.ndarray) -> None:
+    """A tiny population is real only if it has converged relative to itself."""
+    point, logged = roots.point, batch.system.logged
+    roots.found &= ~(logged & (point < -1e-9)).any(axis=1)
+    absent = logged & (point < 1e-6) & ~((abs(last_change) < 1e-3 * point) & (point > 1e-100))
+    point[absent | (~logged & (abs(point) < 1e-14))] = 0
+
+
+def _newton_step(jacobian: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The step, the shortest one if there are many, and whether it solves the equations."""
+    finite = np.isfinite(size(size(jacobian)) + size(rate))
+    rows = size(jacobian)
+    unit = np.where(finite[:, None] & (rows > 0), rows, 1)
+    matrix = np.where(finite[:, None, None], jacobian / unit[..., None], 0)
+    target = np.where(finite[:, None], -rate / unit, 0)[..., None]
+    singular = ~(abs(np.linalg.det(matrix)) > 1e-10)
+    if not singular.any():
+        return np.linalg.solve(matrix, target)[..., 0], finite
+    change = np.empty_like(target)
+    change[~singular] = np.linalg.solve(matrix[~singular], target[~singular])
+    change[singular] = np.linalg.pinv(matrix[singular], rcond=1e-12) @ target[singular]
+    residual = abs(matrix @ change - target)[..., 0]
+    allowed = np.where(rows > 0, 1e-12 + 1e-6 * size(target[..., 0])[:, None], 0)
+    return change[..., 0], finite & (residual <= allowed).all(axis=1)
+
+
+def _settles_without_turning(jacobian: np.ndarray, pinned: np.ndarray) -> np.ndarray:
+    norm = size(size(jacobian))
+    finite = np.isfinite(norm)
+    blocked = pinned[:, None] | pinned[..., None] | ~finite[:, None, None]
+    replacement = -np.where(finite, norm, 1)[:, None, None] * np.eye(pinned.shape[1])
+    values = np.linalg.eigvals(np.where(blocked, replacement, jacobian))
+    slowest = np.take_along_axis(values, values.real.argmax(axis=1)[:, None], axis=1)[:, 0]
+    noise = 1e-15 * row_max(abs(values))
+    return finite & (slowest.real <= noise) & (abs(slowest.imag) <= abs(slowest.real) + noise)
+
+
+def nearby_sinks(engine: Engine, problem: Problem, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
+    """Whether Newton's method leads from each case to a stable equilibrium, and its `y`."""
+    system, sink, y = problem.system, np.zeros(len(cases), bool), cases.y.copy()
+    with np.errstate(all="ignore"):
+        batch = Batch(engine, problem, cases)
+        rows = np.flatnonzero(~batch.forced)
+        roots = find_roots(batch, rows, system.to_linear(y[rows]), 1, np.zeros(len(rows), bool))
+        rows, point = rows[roots.found], roots.point[roots.found]
+        if len(rows):
+            jacobian = np.nan_to_num(linearise(batch, rows, point)[1], posinf=0, neginf=0)
+            values = np.linalg.eigvals(jacobian)
+            sink[rows] = row_max(values.real) < -1e-11 * size(values)
+            y[rows] = system.from_linear(point)
+    return sink, y
