@@ -19,6 +19,9 @@ _HOMES = {
     "InputError": "_errors",
     "Model": "_model",
     "Params": "_model",
+    "bifurcations": "_skeleton.bifurcations",
+    "cycles": "_skeleton.cycles",
+    "equilibria": "_skeleton.equilibria",
     "simulate": "_simulate",
     "sweep": "_sweep",
 }

@@ -50,6 +50,7 @@ class Separatrix:
     direction: np.ndarray
     leaves: bool
     metric: np.ndarray  # makes the saddle's eigenvectors perpendicular, and so thin loops round
+    pieces: int | None = None  # how far to follow it; by default, until it seems to have settled
     e_folds: float | None = None  # pins the gate, so that it moves smoothly with the parameters
 
     @cached_property
@@ -65,7 +66,14 @@ class Separatrix:
     @cached_property
     def path(self) -> Path:
         time = 1 if self.leaves else -1
-        return joined(list(wander(self.plane, self.start, self.saddle.theta, time, _PIECES)))
+        pieces, extent = [], 0.0
+        for piece in wander(self.plane, self.start, self.saddle.theta, time, self.pieces or _PIECES):
+            pieces.append(piece)
+            moved = np.ptp(self.plane.to_x(piece.w), axis=0).max()
+            extent += moved
+            if self.pieces is None and moved < 0.005 * extent:
+                break
+        return joined(pieces)
 
     @cached_property
     def gate(self) -> Gate:
@@ -111,7 +119,7 @@ class Separatrix:
             w = w - step
             if np.abs(step).max(initial=0) < 1e-10:
                 saddle = Equilibrium(face, theta, w, sorted_eigenvalues(jet.jacobian))
-                return replace(self.closest(separatrices(saddle)), e_folds=self.e_folds)
+                return replace(self.closest(separatrices(saddle)), pieces=self.pieces, e_folds=self.e_folds)
         raise Lost
 
 
@@ -155,7 +163,8 @@ class Connection(NamedTuple):
         magnification = np.cumsum(divergence) - np.log(np.linalg.norm(path.velocity[1 : end + 1], axis=1))
         earlier = time - path.t[1 + np.argmin(magnification)]
         e_folds = self.entering.gate.e_folds - earlier * self.entering.saddle.eigenvalues[1].real
-        return self._replace(entering=replace(self.entering, e_folds=e_folds))
+        leaving = replace(self.leaving, pieces=min(_PIECES, int(1.3 * end / STEPS_PER_CALL + 1.5)))
+        return Connection(leaving, replace(self.entering, e_folds=e_folds))
 
     def same_as(self, other: "Connection") -> bool:
         return all(
@@ -181,6 +190,11 @@ class Connection(NamedTuple):
         k = closing[distance[closing].argmin()]
         side = _cross(chords[k], nearest[k]) * np.linalg.det(self.entering.metric)
         return float(np.copysign(distance[k], side))
+
+    def passes_gate(self) -> bool:
+        with suppress(Lost):
+            return bool(self._passage())
+        return False
 
     def _approaches(self) -> tuple[np.ndarray, np.ndarray]:
         """Each step of the leaving orbit, and its nearest point as seen from the gate."""
@@ -226,7 +240,16 @@ def _between(window: Window, *ends: Connection) -> Connection:
         return known[value].rough_gap()
 
     low, high = known
-    found = known[sign_change(gap, low, high, 1e-9 * (high - low))]
+    tolerance = 1e-9 * (high - low)
+    # Most changes of side are jumps far from any connection, which bisection soon shows.
+    for _ in range(14):
+        if known[low].passes_gate() or known[high].passes_gate():
+            break
+        middle = (low + high) / 2
+        low, high = (middle, high) if gap(middle) * gap(low) > 0 else (low, middle)
+    else:
+        raise Lost
+    found = known[sign_change(gap, low, high, tolerance)]
     if abs(found.pinned().gap()) > 1e-5:
         raise Lost
     return found

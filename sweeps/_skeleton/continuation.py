@@ -236,18 +236,20 @@ def point_at(problem: Problem, arrival: np.ndarray, heading: np.ndarray) -> Poin
     return Point(problem, z, tangent, problem.tests(z, tangent), arrival)
 
 
-def trace(problem: Problem, z: np.ndarray, heading: np.ndarray, both_ways: bool = True) -> Curve:
-    """Follow the curve from near z. Raises `Lost` if there is none to follow."""
-    z = solve(problem, z, heading, rough=True)
+def trace(
+    problem: Problem, heading: np.ndarray, both_ways: bool = True, merged: Callable[[Point], bool] | None = None
+) -> Curve:
+    """Follow the curve from the problem's start. Raises `Lost` if there is none to follow."""
+    z = solve(problem, problem.start, heading, rough=True)
     curve = Curve()
     for sign in (1, -1) if both_ways else (1,):
         if End.CLOSED not in curve.ends:
             curve.arms.append([point_at(problem, z, sign * heading)])
-            curve.ends.append(_extend(curve.arms[-1], curve.events))
+            curve.ends.append(_extend(curve.arms[-1], curve.events, merged))
     return curve
 
 
-def _extend(arm: list[Point], events: list[tuple[Point, Event]]) -> End:
+def _extend(arm: list[Point], events: list[tuple[Point, Event]], merged: Callable[[Point], bool] | None) -> End:
     step = arm[0].problem.longest_step / 20
     recent = deque([np.inf], maxlen=_PATIENCE)
     while len(arm) < arm[0].problem.most_points:
@@ -275,6 +277,8 @@ def _extend(arm: list[Point], events: list[tuple[Point, Event]]) -> End:
         arm.append(after)
         if end or _closes(arm):
             return end or End.CLOSED
+        if merged and merged(after):
+            return End.MEETS
         growth = np.clip(0.5 * _SHARPEST_TURN / (turn + 1e-9), 0.7, 2)
         recent.append(step)
         step = min(step * growth, _caution(arm, step))

@@ -11,7 +11,7 @@ from sweeps._skeleton.connections import connections_along
 from sweeps._skeleton.continuation import Curve, End, Event, Lost, trace
 from sweeps._skeleton.periodic import SMALLEST_CYCLE, CycleBranch
 from sweeps._skeleton.roots import Equilibrium, equilibria_at
-from sweeps._skeleton.seeds import cycles_round, swept_cycles
+from sweeps._skeleton.seeds import cycles_round, needs_sweep, swept_cycles
 from sweeps._skeleton.shooting import Cycle, from_doubling, from_hopf
 from sweeps._skeleton.steady import Branch
 from sweeps._skeleton.system import System
@@ -32,22 +32,24 @@ class Line:
         # A branch that lives only between two close events is missed by even samples.
         self._follow_equilibria_at(self._between_events(0.4913))
 
-    def follow_cycles(self, samples: int, doublings: int) -> None:
-        """From each Hopf point, from cycles found at sample values, and past period doublings."""
+    def follow_cycles_from_hopf(self, doublings: int) -> None:
         for event in list(self.events):
             if event.kind == "hopf" and not self._ends_at(End.SHRUNK, event):
                 self._descend(branch_from_hopf(event.solution, self.window), doublings)
+
+    def follow_cycles(self, samples: int, doublings: int) -> None:
+        """From each Hopf point, from cycles found at sample values, and past period doublings."""
+        self.follow_cycles_from_hopf(doublings)
         thetas = self._thetas(np.union1d(self.window.spread(0, samples), self._between_events(0.4913)))
-        found = [c for at in equilibria_at(self.system, thetas, self.scale) for c in cycles_round(at)]
-        if self.system.n > 2 or self.system.angles.any():
-            thetas = self._thetas(self.window.spread(0, 3 * samples))
-            scales = np.tile(self.scale, (len(thetas), 1))
-            found += [c for at in swept_cycles(self.system, thetas, scales) for c in at]
+        found = [c for at in equilibria_at(self.system, thetas, self.scale) for c in cycles_round(at)[0]]
+        if needs_sweep(self.system):
+            thetas = self._thetas(self.window.spread(0, 9 + 3 * samples))
+            found += [c for at in swept_cycles(self.system, thetas, self.scale) for c in at]
         for cycle in sorted(found, key=lambda cycle: cycle.period):
             if not lies_on(self.cycles, cycle, self.window):
                 with suppress(Lost):
                     problem = CycleBranch(cycle, self.window)
-                    self._descend(trace(problem, problem.start, _last_axis(problem.start)), doublings)
+                    self._descend(trace(problem, _last_axis(problem.start)), doublings)
 
     def find_connections(self) -> None:
         close = self._between_events(0.002, 0.02, 0.15, 0.4913, 0.85, 0.98, 0.998)
@@ -63,7 +65,7 @@ class Line:
                 if not lies_on(self.equilibria, equilibrium, self.window):
                     with suppress(Lost):
                         problem = Branch(equilibrium, self.window)
-                        self._keep(self.equilibria, trace(problem, problem.start, _last_axis(problem.start)))
+                        self._keep(self.equilibria, trace(problem, _last_axis(problem.start)))
 
     def _descend(self, branch: Curve | None, doublings: int) -> None:
         if branch and self._keep(self.cycles, branch) and doublings:
@@ -122,7 +124,7 @@ def branch_from_doubling(parent: Cycle, window: Window) -> Curve | None:
 
 def _branch_from(guess: Cycle, outward: np.ndarray, window: Window) -> Curve:
     problem = CycleBranch(guess, window)
-    return trace(problem, problem.start, problem.packed(outward, 0, np.zeros(1)), both_ways=False)
+    return trace(problem, problem.packed(outward, 0, np.zeros(1)), both_ways=False)
 
 
 def _last_axis(z: np.ndarray) -> np.ndarray:

@@ -47,7 +47,10 @@ class Periodic(Problem):
         self.budget = int(200 + 5 * cycle.shots.steps.max())
         deep = min(cycle.size, 1) * (1 + np.abs(cycle.nodes) / 2)
         units = np.where(self.face.logged, deep, cycle.size)
-        normals = cycle.velocities / units**2
+        # Across the flow once the cycle is made round, or the sections of a thin one would cross.
+        spread = self.face.wrapped(cycle.nodes - cycle.nodes[0]) / cycle.size
+        shape = np.cov(spread.T) + 1e-3 * np.eye(self.face.n)
+        normals = cycle.velocities @ np.linalg.inv(shape)
         self.normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
         values = self.window.values(cycle.theta)
         weight = np.sqrt(len(units))
@@ -112,6 +115,9 @@ class Periodic(Problem):
         moduli = np.log(np.maximum(np.abs(np.append(values, invading)), 1e-300))
         return np.arcsinh(np.append([plus, minus], moduli))
 
+    def lengthening(self, point: Point) -> bool:
+        return bool(self.segments(point.tangent)[:, -1] @ self.cycle.durations > 0)
+
     def ending(self, point: Point, stuck: bool) -> End | None:
         cycle = self.cycle
         motion = self.segments(point.tangent)
@@ -126,7 +132,7 @@ class Periodic(Problem):
             falling = self.face.logged & (motion[:, :-1].mean(0) < 0)
             if (falling & (cycle.nodes.max(0) < -7)).any():
                 return End.EXTINCTION
-            if motion[:, -1] @ cycle.durations > 0 and _grazes_equilibrium(cycle):
+            if self.lengthening(point) and grazes_equilibrium(cycle):
                 return End.INFINITE_PERIOD
         neutral = self.face.n > 2 and np.abs(cycle.multipliers - 1).min() < 0.05
         if neutral and _loop_gap(cycle) < min(0.02, _loop_gap(self.previous)):
@@ -208,7 +214,7 @@ def _loop_gap(cycle: Cycle) -> float:
     return float(np.abs(cycle.face.wrapped(end - cycle.nodes[0])).max() / cycle.size)
 
 
-def _grazes_equilibrium(cycle: Cycle) -> bool:
+def grazes_equilibrium(cycle: Cycle) -> bool:
     """Whether a step of Newton's method from somewhere on the cycle is tiny beside the cycle."""
     face = cycle.face.linear
     x = cycle.face.to_x(cycle.sampled(2).w)[:, face.present]

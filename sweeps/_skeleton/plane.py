@@ -16,7 +16,7 @@ from sweeps._skeleton.connections import Connection, ConnectionLocus
 from sweeps._skeleton.continuation import Curve, End, Event, Lost, Point, Problem, solve, trace
 from sweeps._skeleton.kinds import CONNECTIONS, OF_CYCLES
 from sweeps._skeleton.line import Line, add_if_new, lies_on, same_event
-from sweeps._skeleton.periodic import FOLD, CycleLocus
+from sweeps._skeleton.periodic import FOLD, CycleLocus, grazes_equilibrium
 from sweeps._skeleton.roots import Equilibrium
 from sweeps._skeleton.shooting import Cycle, from_hopf
 from sweeps._skeleton.steady import BranchPoint, Fold, Hopf, Invasion
@@ -37,9 +37,15 @@ class Plane:
         self.strays: list[Event] = []  # points from which no curve could be followed
 
     def search(self) -> None:
-        for across in (0, 1):
-            for k, value in enumerate(self.window.spread(across, _LINES)):
-                self._scan(self.window.line(1 - across, np.full(2, value)), thorough=k % 2 == 0)
+        seeds = [
+            seed
+            for across in (0, 1)
+            for k, value in enumerate(self.window.spread(across, _LINES))
+            for seed in self._scan(self.window.line(1 - across, np.full(2, value)), k % 2 == 0)
+        ]
+        # Connections go before cycles, whose curves can merge with them.
+        for event, axis in sorted(seeds, key=lambda seed: seed[0].kind in OF_CYCLES):
+            self._follow(event, axis)
         for event in list(self.events):
             if event.kind == "bogdanov_takens":
                 self._hopf_from(event.solution)
@@ -52,15 +58,16 @@ class Plane:
                 self._fold_of_cycles_from(event.solution)
         self._settle_ends()
 
-    def _scan(self, window: Window, thorough: bool) -> None:
+    def _scan(self, window: Window, thorough: bool) -> list[tuple[Event, int]]:
+        """The events on a line, each with the axis that the line holds fixed."""
         line = Line(self.system, self.scale, window)
         line.follow_equilibria()
         if thorough and OF_CYCLES & set(self.kinds):
-            line.follow_cycles(samples=3, doublings=0)
-        if thorough and CONNECTIONS & set(self.kinds) and self.system.n == 2:
+            line.follow_cycles(samples=0, doublings=0)
+        if thorough and CONNECTIONS & set(self.kinds) and self.system.planar:
             line.find_connections()
-        for event in line.events:
-            self._follow(event, axis=1 - self.window.free.index(window.free[0]))
+        axis = 1 - self.window.free.index(window.free[0])
+        return [(event, axis) for event in line.events]
 
     def _follow(self, event: Event, axis: int) -> None:
         """Follow the curve through an event, which was found with the given axis held fixed."""
@@ -68,7 +75,8 @@ class Plane:
             return
         try:
             problem = self._locus(event, axis)
-            self._keep(event.kind, trace(problem, problem.start, np.eye(len(problem.start))[axis - 2]))
+            merged = self._on_connection if event.kind in OF_CYCLES else None
+            self._keep(event.kind, trace(problem, np.eye(len(problem.start))[axis - 2], True, merged))
         except Lost:
             self.strays.append(event)
 
@@ -100,7 +108,7 @@ class Plane:
             for heading in (along * problem.units, -along * problem.units):
                 z = solve(problem, problem.start + 1e-3 * heading, heading)
                 if problem.tests(z, heading)[0] > 0:
-                    self._keep("hopf", trace(problem, z, heading))
+                    return self._keep("hopf", trace(Hopf(problem.solution(z), self.window), heading))
 
     def _homoclinic_beside(self, arm: list[Point]) -> None:
         """Search across a Hopf curve a little before it ends in a Bogdanov-Takens point."""
@@ -119,7 +127,19 @@ class Plane:
                 guess, outward = from_hopf(point, amplitude)
                 problem = CycleLocus(guess, self.window, FOLD)
                 heading = problem.packed(outward, 0, np.zeros(2))
-                return self._keep("fold_of_cycles", trace(problem, problem.start, heading))
+                return self._keep("fold_of_cycles", trace(problem, heading, False, self._on_connection))
+
+    def _on_connection(self, point: Point) -> bool:
+        """Whether a cycle with a growing period can no longer be told from a connection."""
+        cycle, axis = point.solution, point.steepest_axis
+        if not (isinstance(point.problem, CycleLocus) and point.problem.lengthening(point)):
+            return False
+        near = [c for kind in CONNECTIONS for c in self.curves[kind] if self._touches(point, c)]
+        return bool(near) and grazes_equilibrium(cycle) and any(
+            (np.abs(self.window.values(other.theta) - point.values) < 1e-7 * self.window.width).all()
+            for curve in near
+            for other in curve.crossings(axis, point.values[axis])
+        )
 
     def _settle_ends(self) -> None:
         """A curve that cannot go on where it touches another has reached its end."""

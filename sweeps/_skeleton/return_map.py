@@ -18,23 +18,28 @@ from sweeps._skeleton.roots import Equilibrium
 from sweeps._skeleton.shooting import Cycle, from_orbit
 from sweeps._skeleton.system import Face, Path
 
-_PIECES = 64  # of an orbit, before it is given up
+_FEWEST_PIECES, _MOST_PIECES = 6, 300  # of an orbit, before it is given up
 _NOISE = 2e-9  # smaller relative displacements may be those of neutral cycles
 
 
 class ReturnMap:
     def __init__(self, centre: Equilibrium) -> None:
         self.face, self.theta, self.centre = centre.face, centre.theta, centre.w
-        self.conclusive = True  # False once an orbit was too stiff to follow round
+        self.patience = _FEWEST_PIECES
+        self.too_stiff = False  # whether an orbit was still under way when patience ran out
 
     def cycles(self) -> Iterator[Cycle]:
         for direction in (1, -1):
 
             @cache
             def lap(distance: float, direction: int = direction) -> tuple[float, float]:
-                return self._lap(distance, direction)
+                return self._lap(distance, direction, self.patience)
 
-            for inner, outer in _brackets(lambda s: lap(s)[0], self._distances()):
+            # Most orbits that do not come round soon never do. A few are given longer, to see.
+            distances = self._distances()
+            for distance in distances[::16]:
+                self._lap(distance, direction, _MOST_PIECES if direction > 0 else 5 * _FEWEST_PIECES)
+            for inner, outer in _brackets(lambda s: lap(s)[0], distances):
                 with suppress(Lost):
                     distance = sign_change(lambda s: lap(s)[0], inner, outer, 1e-9 * outer)
                     start = self._on_ray(distance)
@@ -46,31 +51,38 @@ class ReturnMap:
     def _distances(self) -> list[float]:
         """Close together near the equilibrium, even across the box, and sparse beyond it."""
         reach = np.log1p(np.exp(-self.centre[0])) if self.face.logged[0] else 1.0
-        shares = np.geomspace(1e-4, 0.1, 12), np.linspace(0.125, 1, 24), [1.3, 2, 4]
+        shares = np.geomspace(1e-4, 0.1, 11), np.linspace(0.14, 1, 19), [1.3, 2, 4]
         return list(reach * np.concatenate(shares))
 
-    def _lap(self, distance: float, direction: int) -> tuple[float, float]:
+    def _lap(self, distance: float, direction: int, most: int) -> tuple[float, float]:
         """The relative displacement after one turn, and its duration; NaN if there is no turn."""
         wound = 0.0
-        for piece in wander(self.face, self._on_ray(distance), self.theta, direction, _PIECES):
+        pieces = wander(self.face, self._on_ray(distance), self.theta, direction, most)
+        for count, piece in enumerate(pieces, 1):
             angle = wound + turning(piece.w - self.centre)
             wound = angle[-1]
             if (past := np.flatnonzero(np.abs(angle) >= 2 * np.pi)).size:
+                self.patience = max(self.patience, min(2 * count, _MOST_PIECES))
                 with suppress(Lost):
                     t, w = crossing(self.face, self.theta, piece, past[0] - 1, self.centre, np.eye(2)[1])
                     return (w[0] - self.centre[0]) / distance - 1, t
                 break
+            self.too_stiff |= count == _MOST_PIECES
         return np.nan, np.nan
 
 
 def _brackets(shift: Callable[[float], float], distances: list[float]) -> list[tuple[float, float]]:
     """Intervals at whose inner end orbits move out, and at whose outer end they move in."""
-    samples = list(distances)
-    for a, b in pairwise(distances):
+    samples = distances[:1]
+    for distance in distances[1:]:
+        # No cycle lies in the stretch that an orbit has just jumped.
+        if not distance < samples[-1] * (1 + shift(samples[-1])):
+            samples.append(distance)
+    for a, b in pairwise(list(samples)):
         # A cycle can hide next to the separatrix beyond which orbits do not come back.
         if np.isnan(shift(a)) != np.isnan(shift(b)):
             back, gone = (b, a) if np.isnan(shift(a)) else (a, b)
-            for _ in range(20):
+            for _ in range(14):
                 if shift(back) * (gone - back) < 0:
                     break
                 samples.append(middle := (back + gone) / 2)
@@ -112,8 +124,8 @@ def crossing(
     span = path.t[k + 1] - path.t[k]
     low, high, share = 0.0, 1.0, np.clip(before / (before - after), 1e-9, 1)
     for _ in range(30):
-        shot = face.shoot(path.w[k : k + 1], np.array([share * span]), theta, budget=100)
-        w, velocity = shot.end[0], shot.velocity[0] * span
+        w, velocity = face.advance(path.w[k], share * span, theta)
+        velocity = velocity * span
         miss = face.wrapped(w - through) @ normal
         step = -miss / (velocity @ normal)
         if abs(step) < 1e-6:

@@ -18,7 +18,7 @@ MOST_FACES = 4096
 _ROWS_PER_CALL = 512
 _ROWS_PER_BLOCK = 50_000
 _ROUNDS = 7
-_ITERATIONS = 60
+_ITERATIONS = 50
 _MOST_SINGULAR = 6  # more singular roots than this on one face are samples of a continuum
 
 
@@ -55,15 +55,15 @@ class Roots(NamedTuple):
 
 
 def equilibria_at(system: System, thetas: np.ndarray, scale: np.ndarray) -> list[list[Equilibrium]]:
-    """The equilibria for each row of `thetas`, in coordinates with the given scale."""
+    """The equilibria for each row of `thetas`, in coordinates with one scale or one for each row."""
     found: list[list[Equilibrium]] = [[] for _ in thetas]
     if not system.forced:
         search = Search(system, thetas)
-        roots = search.roots()
+        roots, scales = search.roots(), np.broadcast_to(scale, search.scale.shape)
         for cell, absent, x, spectrum in zip(*roots[:3], search.eigenvalues(roots)):
             if np.isfinite(spectrum).all():
-                face = system.face(scale, absent)
-                w = face.to_w(x * search.scale[cell] / scale)
+                face = system.face(scales[cell], absent)
+                w = face.to_w(x * search.scale[cell] / face.scale)
                 found[cell].append(Equilibrium(face, thetas[cell], w, spectrum))
     return found
 
@@ -74,7 +74,7 @@ class Search:
         self.scale, self.low, self.high = system.boxes(thetas)
         self.low = np.where(system.species, 0, self.low)
         self.faces = _faces(system.species)
-        self.sobol = qmc.Sobol(system.n, seed=0).random(2**14)
+        self.sobol = qmc.Sobol(system.n, rng=0).random(2**14)
 
     def roots(self) -> Roots:
         starts = self._starts_per_face(1).sum()
@@ -106,7 +106,7 @@ class Search:
     def _search(self, cells: np.ndarray) -> Roots:
         invariant, noise = self._survey(cells)
         # A few cells can afford many more starts for the price of the calls themselves.
-        effort = int(np.clip(2048 // (len(cells) * self._starts_per_face(1).sum()), 1, 16))
+        effort = int(np.clip(1024 // (len(cells) * self._starts_per_face(1).sum()), 1, 16))
         rounds: list[Roots] = []
         known, busy, used = np.zeros(len(cells)), np.arange(len(cells)), 0
         for turn in range(_ROUNDS):
@@ -160,7 +160,7 @@ class Search:
             reach = 0.5 * np.maximum(1, np.abs(now - self.low[cell[live]]))
             x[live] = now + np.clip(step * unit, np.where(log, -0.9 * now, -reach), reach)
             # Rounding error stalls the iteration at a multiple root.
-            done = length < (1e-10 if iteration < _ITERATIONS - 10 else 1e-6)
+            done = length < (1e-10 if iteration < _ITERATIONS - 5 else 1e-6)
             spread = np.abs(np.linalg.inv(jacobian[done])) @ (noise[live] / size)[done, :, None]
             blur[live[done]] = np.minimum(unit[done] * (1e-8 + spread[..., 0]), 1e-4)
             converged[live[done]] = True
@@ -201,8 +201,8 @@ class Search:
         return roots.take(~crowded)
 
     def _evaluate(self, cell: np.ndarray, mode: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, ...]:
-        rows = np.column_stack([w, self.thetas[cell], self.scale[cell], mode])
-        rows = np.pad(rows, ((0, _ROWS_PER_CALL - len(w) % _ROWS_PER_CALL), (0, 0)))
+        rows = np.concatenate([w, self.thetas[cell], self.scale[cell], mode], axis=1)
+        rows = np.concatenate([rows, np.ones((_ROWS_PER_CALL - len(w) % _ROWS_PER_CALL, rows.shape[1]))])
         batches = rows.reshape(-1, _ROWS_PER_CALL, rows.shape[1])
         columns = np.concatenate([np.asarray(self.system.kernels.jacobians(b)) for b in batches])
         return columns[: len(w), :, 0], columns[: len(w), :, 1:]

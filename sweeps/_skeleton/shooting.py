@@ -11,9 +11,9 @@ from sweeps._skeleton.normal_forms import critical_pair
 from sweeps._skeleton.roots import Equilibrium
 from sweeps._skeleton.system import Face, Path, Shots, joined
 
-FEWEST_NODES, USUAL_NODES, MOST_NODES = 8, 16, 96
+USUAL_NODES, MOST_NODES = 12, 96
 MOST_STEPS = 5_000_000  # in one period
-_MOST_GROWTH = 30  # of an error along one segment
+_MOST_GROWTH = 100  # of an error along one segment
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,15 @@ class Cycle:
             np.vstack([velocity[-1], velocity]),
         )
 
+    def drawn(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Times and states to draw the orbit by, spaced half by time and half by distance."""
+        path = self.sampled(16)
+        moved = np.cumsum(np.linalg.norm(np.diff(self.face.to_x(path.w), axis=0), axis=1))
+        progress = path.t / self.period + np.append(0, moved) / moved[-1]
+        times = np.interp(np.linspace(0, 2, count), progress, path.t)
+        last = np.searchsorted(path.t, times, "right") - 1
+        return times, self.face.shoot(path.w[last], times - path.t[last], self.theta).end
+
     def extremes(self, pieces: int = 8) -> np.ndarray:
         """The least and greatest w of each state."""
         path = self.sampled(pieces)
@@ -126,14 +135,16 @@ class Cycle:
         shots, count = self.shots, len(self.nodes)
         growth = np.abs(self.face.within(shots.by_start)).max((1, 2))
         effort = shots.steps / max(12, 2 * shots.steps.sum() / USUAL_NODES)
-        reach = np.abs(self.face.wrapped(shots.end - self.nodes)).max(1) / self.size
-        load = np.maximum.reduce([np.log(growth) / np.log(_MOST_GROWTH), effort, reach / 1.5])
+        reach = np.linalg.norm(self.face.wrapped(shots.end - self.nodes), axis=1)
+        reach /= reach.sum()
+        slight = np.maximum(reach, self.durations / self.period) < 0.25 / count
+        load = np.maximum.reduce([np.log(growth) / np.log(_MOST_GROWTH), effort, 4 * reach])
         split = (load > 1) & (count < MOST_NODES)
         middles = self.face.shoot(self.nodes, self.durations / 2 * split, self.theta).end
         nodes, durations, origins = [], [], []  # type: list, list, list
         for k in range(count):
-            easy = k > 0 and origins[-1] == k - 1 and load[k - 1] + load[k] < 0.6
-            if easy and len(nodes) + count - k > FEWEST_NODES:
+            easy = load[k - 1] + load[k] < 0.6 or slight[k - 1] or slight[k]
+            if k > 0 and origins[-1] == k - 1 and easy and not split[k]:
                 durations[-1] += self.durations[k]
                 continue
             nodes += [self.nodes[k], middles[k]][: 1 + split[k]]
@@ -171,9 +182,9 @@ def from_hopf(hopf: Equilibrium, amplitude: float) -> tuple[Cycle, np.ndarray]:
     """A guess at a small cycle, and the direction in which its nodes move as it grows."""
     omega, _, q = critical_pair(hopf.face.within(hopf.face.jet(hopf.w, hopf.theta).jacobian))
     q = q * np.exp(-0.5j * np.angle(q @ q))  # begin on the ellipse's long axis
-    phases = (np.arange(FEWEST_NODES) + 0.5) * 2 * np.pi / FEWEST_NODES
+    phases = (np.arange(USUAL_NODES) + 0.5) * 2 * np.pi / USUAL_NODES
     outward = (np.exp(1j * phases)[:, None] * q).real
-    durations = np.full(FEWEST_NODES, 2 * np.pi / omega / FEWEST_NODES)
+    durations = np.full(USUAL_NODES, 2 * np.pi / omega / USUAL_NODES)
     return Cycle(hopf.face, hopf.theta, hopf.w + amplitude * outward, durations), outward
 
 

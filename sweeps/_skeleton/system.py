@@ -31,6 +31,7 @@ class System:
         self.angles = np.array([name in model.angles for name in model.state] + [True] * self.forced)
         self.species = ~self.angles & bool(model.populations)
         self.n = len(self.angles)
+        self.planar = self.n == 2 and not self.forced
 
     def boxes(self, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each row of `thetas`: each state's scale, and the box's corners in that scale."""
@@ -190,6 +191,14 @@ class Face:
             steps=columns[:, 0, -1],
         )
 
+    def advance(self, w: np.ndarray, h: float, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The state and velocity a short time on. One step is much cheaper than a shot."""
+        row = np.asarray(self.system.kernels.march(self._packed(w, theta, (h,))))[0]
+        if row[0] == h:
+            return row[2 + self.present], row[2 + self.system.n + self.present]
+        shot = self.shoot(w[None], np.array([h]), theta, budget=100)
+        return shot.end[0], shot.velocity[0]
+
     def march(self, start: np.ndarray, theta: np.ndarray, direction: int = 1) -> Iterator[Path]:
         """An orbit in pieces, each beginning where the last ended, until it rests or escapes."""
         jet = self.jet(start, theta)
@@ -204,7 +213,9 @@ class Face:
                 np.concatenate([path.velocity[-1:], rows[:, 2 + self.system.n + self.present]]),
             )
             yield path
-            if np.ptp(path.w, axis=0).max() < 1e-11 or self.escaped(path.w[-1], start):
+            # However rare a species is, the orbit has not come to rest while it grows.
+            still = np.ptp(self.to_x(path.w), axis=0).max() < 1e-8
+            if (still and (path.w[-1] - path.w[0]).max() < 1e-8) or self.escaped(path.w[-1], start):
                 return
 
     def _packed(self, w: np.ndarray, theta: np.ndarray, rest: tuple | np.ndarray) -> np.ndarray:
