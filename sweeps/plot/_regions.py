@@ -1,0 +1,85 @@
+"""The region map: which attractors there are at each parameter point."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from sweeps._errors import InputError
+from sweeps._labels import meanings, require, state_names
+from sweeps.plot._categories import paint
+from sweeps.plot._layout import Layout, Ruler
+from sweeps.plot._style import INK, add_legend, regime_look, swatch
+
+_DOUBTS = {"undecided": "o", "failed": "X"}
+
+
+def regions(
+    dataset: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    col: str | None = None,
+    legend: bool = True,
+) -> Any:
+    """Draw the regime of each cell, and return the Axes.
+
+    Stripes show coexisting attractors. A dot marks a cell that has an attractor but also starts
+    without a verdict, so that it may hold more.
+
+    Args:
+        dataset: A sweep over one, two or three parameters.
+        ax: Where to draw. By default a new figure.
+        x: The dimension along the horizontal axis. By default the first.
+        y: The dimension along the vertical axis.
+        col: A dimension with a panel for each value, by default the shortest of three. The
+            result is then an array of Axes.
+        legend: Name the regimes beside the map.
+    """
+    require(dataset, "regime")
+    regime = dataset["regime"].compute()
+    if not regime.dims:
+        raise InputError(
+            "The dataset has one cell, so no regions: sweep a parameter, or draw its starts "
+            "with plot.basins."
+        )
+    layout = Layout.of(regime, x, y, col)
+    names, states = meanings(regime), state_names(dataset)
+    looks = {
+        code: regime_look(names.get(code, "undecided"), states)
+        for code in np.unique(regime).tolist()
+    }
+    axes, marks = layout.axes(regime, ax), {}
+    for panel_ax, where in layout.panels(regime, axes):
+        paint(panel_ax, layout, regime.isel(where), looks)
+        marks |= _mark_doubts(panel_ax, layout, dataset.isel(where))
+    if legend:
+        entries: list[Any] = [(swatch(look), look.label) for look in looks.values()]
+        add_legend(axes, entries + [(key, label) for label, key in marks.items()])
+    return axes
+
+
+def _mark_doubts(ax: Axes, layout: Layout, panel: xr.Dataset) -> dict[str, Line2D]:
+    keys = {}
+    for word, marker in _DOUBTS.items():
+        if f"{word}_fraction" not in panel or "n_attractors" not in panel:
+            continue
+        doubtful = (panel[f"{word}_fraction"] > 0) & (panel["n_attractors"] > 0)
+        if not doubtful.any():
+            continue
+        style: dict[str, Any] = {"marker": marker, "ls": "", "mfc": "white", "mec": INK}
+        size = float(np.clip(160 / max(doubtful.shape), 1.5, 4))
+        ax.plot(*_centres(ax, layout, doubtful), ms=size, mew=size / 6, **style)
+        keys[f"some starts {word}"] = Line2D([], [], ms=4, mew=0.7, **style)
+    return keys
+
+
+def _centres(ax: Axes, layout: Layout, chosen: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    if (points := layout.points(ax, chosen)) is not None:
+        return points[0][chosen.values], points[1][chosen.values]
+    row, column = np.nonzero(layout.mesh(ax, chosen)[2])
+    heights = np.array([0.5]) if layout.y is None else Ruler.along(chosen, layout.y).values
+    return Ruler.along(chosen, layout.x).values[column], heights[row]
