@@ -1,0 +1,1 @@
+"""What the `sweeps` command needs beyond the library. Each module loads on first use."""
