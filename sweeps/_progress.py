@@ -50,6 +50,10 @@ class Progress:
         if self.shown:
             print(text, file=sys.stderr, flush=True)
 
+    def conclude(self, model: str, devices: str, tally: "Tally") -> None:
+        ran = self.total - self._initial
+        self.say(f"{model}: {ran:,} trajectories in {self.seconds:.1f} s on {devices}\n{tally}")
+
     def __enter__(self) -> Self:
         return self
 
@@ -62,6 +66,21 @@ def count_codes(columns: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]
     """How many trajectories have each outcome, and each reason."""
     outcomes = np.bincount(columns["outcome"].ravel(), minlength=len(Outcome))
     return outcomes, np.bincount(columns["reason"].ravel(), minlength=len(Reason))
+
+
+class Tally:
+    """`count_codes`, summed over the blocks of a sweep."""
+
+    def __init__(self) -> None:
+        self.outcomes, self.reasons = np.zeros(len(Outcome), int), np.zeros(len(Reason), int)
+
+    def add(self, columns: dict[str, np.ndarray]) -> None:
+        outcomes, reasons = count_codes(columns)
+        self.outcomes += outcomes
+        self.reasons += reasons
+
+    def __str__(self) -> str:
+        return summary(self.outcomes, self.reasons)
 
 
 def summary(outcomes: np.ndarray, reasons: np.ndarray) -> str:
@@ -81,6 +100,9 @@ _FAILURES = Reason.NOT_FINITE, Reason.STEP_UNDERFLOW, Reason.POPULATION_HIT_ZERO
 
 def name_devices(devices: Iterable[Any]) -> str:
     devices = list(devices)
-    if devices[0].platform == "cpu":
-        return f"{len(devices)} CPU thread{'s' * (len(devices) > 1)}"
-    return ", ".join(f"{device} ({device.device_kind})" for device in dict.fromkeys(devices))
+    distinct = list(dict.fromkeys(devices))
+    if devices[0].platform != "cpu":
+        return ", ".join(f"{device} ({device.device_kind})" for device in distinct)
+    threads = f"{len(devices)} CPU thread{'s' * (len(devices) > 1)}"
+    names = ", ".join(f"cpu:{device.id}" for device in distinct)
+    return f"{threads} ({names})" if len(distinct) > 1 else threads

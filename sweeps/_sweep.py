@@ -1,27 +1,27 @@
 """`sweep`: from a model and its axes to a dataset of fates."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
+from importlib.util import find_spec
+from os import PathLike
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from sweeps._attractors.group import group
-from sweeps._attractors.link import link
-from sweeps._attractors.table import Attractors
-from sweeps._block import run_block
-from sweeps._codes import Outcome
 from sweeps._dataset.assemble import assemble, provenance
-from sweeps._dataset.cells import cell_columns
-from sweeps._dataset.schema import TRAJECTORY_VARIABLES, check_names
+from sweeps._dataset.schema import check_names
+from sweeps._devices import read_devices, threads_for
+from sweeps._errors import InputError
+from sweeps._in_memory import run_in_memory
 from sweeps._model import Model
 from sweeps._options import read_settings
 from sweeps._plan import Plan
-from sweeps._progress import Progress, count_codes, name_devices, summary
+from sweeps._progress import Progress, Tally
+from sweeps._room import check_memory
 from sweeps._survey import survey
 from sweeps._verdicts.problem import Problem
-from sweeps._workers import Workers, default_devices
+from sweeps._workers import Pool, Workers
 
 
 def sweep(
@@ -38,6 +38,10 @@ def sweep(
     dtype: Any = "float64",
     spectrum: bool = False,
     progress: bool = True,
+    store: str | PathLike[str] | None = None,
+    keep: str = "all",
+    devices: Any = None,
+    client: Any = None,
 ) -> xr.Dataset:
     """Find the fate of every start in every cell of a parameter grid.
 
@@ -57,51 +61,44 @@ def sweep(
         dtype: "float32" does the long integrations in single precision.
         spectrum: Also measure all Lyapunov exponents and the Kaplan-Yorke dimension.
         progress: Show progress and a closing summary on standard error.
+        store: Stream the result to this zarr folder, and return it as a lazy dataset. The same
+            call resumes; with a larger `max_steps` it also reruns the undecided cells.
+        keep: "cells" drops the variables of each trajectory.
+        devices: "cpu", "gpu", some of them as "gpu:0,gpu:2", or JAX devices. By default every
+            local GPU or, with none, every core.
+        client: A `dask.distributed.Client`, or the address of a scheduler, to run on its workers.
     """
     plan = Plan(model, params, initial, seed)
     check_names(plan)
     settings = read_settings(plan.size, solver, rtol, atol, max_steps, dtype, chaos_steps, spectrum)
-    problem = survey(plan, settings)
-    devices = default_devices()
-    with Progress(plan.size, progress) as report:
-        columns, regimes = run_in_memory(Workers(problem.system, devices), plan, problem, report)
-    used = name_devices(devices)
-    report.say(f"{model.name}: {plan.size:,} trajectories in {report.seconds:.1f} s on {used}")
-    report.say(summary(*count_codes(columns)))
-    return assemble(plan, columns, regimes, provenance(plan, settings, used))
+    if keep not in ("all", "cells"):
+        raise InputError(f"keep is {keep!r}: pass 'all' or 'cells'.")
+    hire = _local(devices) if client is None else _remote(client, devices, plan, progress)
+    if store is not None:
+        from sweeps._store.run import run_in_store  # zarr is slow to import
+
+        return run_in_store(store, plan, settings, keep, hire, progress)
+
+    check_memory(plan, settings, keep)
+    problem, tally = survey(plan, settings), Tally()
+    with hire(problem) as workers, Progress(plan.size, progress) as report:
+        columns, regimes = run_in_memory(workers, plan, problem, report, keep, tally)
+    report.conclude(model.name, workers.describe(), tally)
+    return assemble(plan, columns, regimes, provenance(plan, settings, workers.describe()))
 
 
-def run_in_memory(
-    workers: Workers, plan: Plan, problem: Problem, report: Callable[[int], object]
-) -> tuple[dict[str, np.ndarray], list[str]]:
-    """The columns of the dataset, and the meanings of its regimes."""
-    pieces = -(-plan.start_count // workers.job_size)
-    cuts = [plan.start_count * piece // pieces for piece in range(pieces + 1)]
-    hands = workers.deal(plan.cell_count, plan.cell_count * cuts[1])
-    jobs = [(cells, range(*ends)) for cells in hands for ends in zip(cuts, cuts[1:])]
+def _local(devices: Any) -> Callable[[Problem], AbstractContextManager[Pool]]:
+    threads = threads_for(read_devices(devices))
+    return lambda problem: nullcontext(Workers(problem.system, threads))
 
-    columns: dict[str, np.ndarray] = {}
-    strays = np.zeros((plan.cell_count, len(Outcome)), np.int64)
-    found: dict[int, Attractors] = {}
-    run = partial(run_block, plan=plan, problem=problem, report=report)
-    for index, block in workers.map(run, jobs):
-        for name, values in block.columns.items():
-            if name not in columns:
-                shape = plan.cell_count, plan.start_count, *values.shape[2:]
-                columns[name] = np.empty(shape, TRAJECTORY_VARIABLES[name].dtype)
-            columns[name][block.cells, block.starts.start : block.starts.stop] = values
-        strays[block.cells] += block.strays
-        found[index] = block.attractors
 
-    tables = [found.pop(index) for index in range(len(jobs))]
-    attractors = Attractors.concatenate(tables)
-    row = np.arange(len(attractors))
-    if pieces > 1:
-        attractors, row = group(workers.engines[0], problem, attractors)
-    census = link(workers, plan, problem, attractors)
-    slots = np.split(census.slot[row], np.cumsum([len(table) for table in tables])[:-1])
-    for (cells, starts), slot in zip(jobs, slots):
-        region = cells, slice(starts.start, starts.stop)
-        columns["attractor"][region] = np.append(slot, -1)[columns["attractor"][region]]
-    by_cell, regimes = cell_columns(problem, census, strays, plan.start_count)
-    return columns | by_cell, regimes
+def _remote(
+    client: Any, devices: Any, plan: Plan, progress: bool
+) -> Callable[[Problem], AbstractContextManager[Pool]]:
+    if devices not in (None, "cpu", "gpu"):
+        raise InputError("On a cluster each worker picks its own device: pass 'cpu' or 'gpu'.")
+    if find_spec("distributed") is None:
+        raise InputError("A cluster needs dask.distributed: install basin-sweeps[dask].")
+    from sweeps._cluster.pool import cluster
+
+    return partial(cluster, client, devices, plan, progress=progress)

@@ -1,53 +1,47 @@
 """Threads that take jobs from one queue, each with an engine on its own core or GPU."""
 
-import os
 import queue
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
 from typing import Any, TypeVar
 
-import jax
 import numpy as np
 
 from sweeps._backend import warn_if_slow
+from sweeps._devices import core_count as core_count
+from sweeps._devices import default_devices as default_devices
 from sweeps._engine.lanes import Engine
 from sweeps._engine.system import System
+from sweeps._progress import name_devices
 
 Result = TypeVar("Result")
 _LEAST_JOB = 32  # trajectories: fewer would not fill one block of lanes
 
 
-def core_count() -> int:
-    """The cores that this process may use, which on a shared node are not all there are."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def job_size(states: int, on_cpu: bool) -> int:
+    """The most trajectories in one job; shooting keeps a matrix for each."""
+    return max((2**13 if on_cpu else 2**17) // max(states**2 // 64, 1), _LEAST_JOB)
 
 
-def default_devices() -> list[Any]:
-    """One entry for each thread: every core, or two for each GPU, so one feeds while one judges."""
-    devices = jax.local_devices()
-    return devices[:1] * core_count() if devices[0].platform == "cpu" else 2 * devices
+class Pool(ABC):
+    """Whatever runs the jobs of a sweep."""
 
+    shares_memory = True  # a job can call back while it runs
 
-class Workers:
-    def __init__(self, system: System, devices: list[Any]) -> None:
+    def __init__(self, hands: int, job_size: int) -> None:
+        self.hands, self.job_size = hands, job_size  # `hands` jobs run at once
         self.stop = threading.Event()
-        self.engines = [Engine(system, device, stop=self.stop) for device in devices]
-        on_cpu = devices[0].platform == "cpu"
-        # The most trajectories in one job; shooting keeps a matrix for each.
-        self.job_size = max(
-            (2**13 if on_cpu else 2**17) // max(system.size**2 // 64, 1), _LEAST_JOB
-        )
-        if on_cpu:
-            warn_if_slow()
 
     def deal(self, count: int, trajectories: int) -> list[np.ndarray]:
         """Deal `count` items like cards, so that hard regions are shared evenly among the jobs."""
-        rounds = -(-trajectories // (self.job_size * len(self.engines)))
-        jobs = min(rounds * len(self.engines), -(-trajectories // _LEAST_JOB), count)
+        rounds = -(-trajectories // (self.job_size * self.hands))
+        jobs = min(rounds * self.hands, -(-trajectories // _LEAST_JOB), count)
         return [np.arange(first, count, jobs) for first in range(jobs)]
 
+    @abstractmethod
     def map(
         self, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Result]]:
@@ -55,6 +49,28 @@ class Workers:
 
         Jobs are drawn only as workers come free. An error or an interrupt stops them all.
         """
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The devices, for people."""
+
+
+class Workers(Pool):
+    """A thread for each of `devices`."""
+
+    def __init__(self, system: System, devices: list[Any]) -> None:
+        on_cpu = devices[0].platform == "cpu"
+        super().__init__(len(devices), job_size(system.size, on_cpu))
+        self.engines = [Engine(system, device, stop=self.stop) for device in devices]
+        if on_cpu:
+            warn_if_slow()
+
+    def describe(self) -> str:
+        return name_devices(engine.device for engine in self.engines)
+
+    def map(
+        self, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, Result]]:
         idle: queue.SimpleQueue[Engine] = queue.SimpleQueue()
         for engine in self.engines:
             idle.put(engine)

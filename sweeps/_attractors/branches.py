@@ -1,82 +1,136 @@
-"""One number for an attractor across the grid."""
+"""The slot of each attractor in its cell, and one number for it across the grid.
+
+Attractors that lead to each other are joined, but never two of one cell. Round a cusp two sheets
+meet, so something must be cut: links between cells with different counts of attractors go last.
+Each tile is reduced to a few patches, and only the patches of the whole grid are held at once.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
-from sweeps._attractors.neighbours import Trials, distance_between
-from sweeps._attractors.table import Attractors, persists
-from sweeps._engine.system import System
+from sweeps._attractors.neighbours import Neighbourhood, cellmates, distance
+from sweeps._attractors.register import Register, Rows, extend
+from sweeps._table import Table
 
 _CONTINUOUS = 0.3  # of the box: the most that an attractor may move while it changes its kind
 
 
-def branches(system: System, found: Attractors, trials: Trials, rank: np.ndarray) -> np.ndarray:
-    """Join attractors that lead to each other, but never two of one cell.
+@dataclass
+class Links(Table):
+    ends: np.ndarray  # (link, 2)
+    uneven: np.ndarray  # the two cells differ in their count of attractors
+    distance: np.ndarray
 
-    Branches are numbered by the lowest `rank` among their attractors.
-    """
-    a, b = trials.source[trials.target >= 0], trials.target[trials.target >= 0]
-    count = len(found)
-    mutual = (rank[a] < rank[b]) & np.isin(b * count + a, a * count + b)
-    a, b = a[mutual], b[mutual]
-    distance, alive = distance_between(system, found)(a, b), persists(found.fate)
-    same_kind = (found.fate.outcome[a] == found.fate.outcome[b]) & (alive[a] == alive[b]).all(
-        axis=1
-    )
-    kept = same_kind | (distance < _CONTINUOUS)
-    a, b, distance = a[kept], b[kept], distance[kept]
-
-    cell = found.case.cell
-    label = _components(count, a, b)
-    if (torn := _holds_a_cell_twice(label, cell)).any():
-        # Round a cusp two sheets meet. Cut them apart where the count of attractors changes.
-        _, home, rivals = np.unique(cell, return_inverse=True, return_counts=True)
-        safe = ~torn[a] | (rivals[home[a]] == rivals[home[b]])
-        label = _components(count, a[safe], b[safe])
-        safe &= ~_holds_a_cell_twice(label, cell)[a]
-        label = _components(count, a[safe], b[safe])
-        order = np.lexsort((rank[b], rank[a], distance))
-        label = _join_without_clashes(label, cell, a[order], b[order], torn)
-
-    first = np.full(count, count)
-    np.minimum.at(first, label, rank)
-    return np.unique(first[label], return_inverse=True)[1]
+    def best_first(self) -> "Links":
+        return self[np.lexsort((*self.ends.T[::-1], self.distance, self.uneven))]
 
 
-def _components(count: int, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    if not len(a):
+class Numbering:
+    """Slots and branches. Branches are numbered in the order of their first cell and slot."""
+
+    def __init__(self, grid: Neighbourhood, register: Register, targets: Rows) -> None:
+        """`targets` holds, for each row and direction, the row that it becomes there, or -1."""
+        self._grid, self._register, self._targets = grid, register, targets
+        self._slot, self._rivals, self._patch = (
+            extend(register.new_rows(), len(register), -1) for _ in range(3)
+        )
+        self.slot_count, self._patch_count = 1, 0
+        seams, clashes = zip(*map(self._reduce, grid.tiles()))
+        links = Links.concatenate(seams).best_first()
+        self._branch = _join(self._patch_count, links.ends, np.concatenate(clashes))
+
+    def slots(self, rows: np.ndarray) -> np.ndarray:
+        return self._slot[rows]
+
+    def branches(self, rows: np.ndarray) -> np.ndarray:
+        return self._branch[self._patch[rows]]
+
+    def _reduce(self, cells: np.ndarray) -> tuple[Links, np.ndarray]:
+        """The links still open between patches, and the pairs of patches that share a cell."""
+        rows, position = self._fill_slots(cells)
+        links = self._links_down(rows)
+        clashes = np.stack(cellmates(position), axis=1)
+
+        by_row = np.argsort(rows)
+        local = by_row[np.searchsorted(rows[by_row], links.ends).clip(max=len(rows) - 1)]
+        inner = (rows[local] == links.ends).all(axis=1) & ~links.uneven
+        within = Links(local, links.uneven, links.distance)[inner]
+        within = within.best_first() if len(clashes) else within
+        patch = self._patch_count + _join(len(rows), within.ends, clashes)
+        self._patch[rows] = patch
+        self._patch_count = int(patch.max(initial=self._patch_count - 1)) + 1
+
+        seams = links[~inner]
+        seams.ends = self._patch[seams.ends.ravel()].reshape(-1, 2)
+        seams = seams.best_first()
+        return seams[_first_of_each(seams.ends)], patch[clashes][_first_of_each(patch[clashes])]
+
+    def _fill_slots(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of the cells by sorted position and slot, and those positions."""
+        rows = self._register.rows_of(cells)
+        found = self._register.sketches[rows]
+        mean, position = np.round(found.corners[:, 1], 3), self._grid.sorted_position(found.cell)
+        order = np.lexsort((found.period, *mean.T[::-1], found.outcome, position))
+        rows, position = rows[order], position[order]
+        first = np.searchsorted(position, position, "left")
+        rivals = np.searchsorted(position, position, "right") - first
+        self._slot[rows], self._rivals[rows] = np.arange(len(rows)) - first, rivals
+        self.slot_count = int(rivals.max(initial=self.slot_count))
+        return rows, position
+
+    def _links_down(self, rows: np.ndarray) -> Links:
+        """To the cells below, which are in this tile or an earlier one."""
+        down = self._targets[rows][:, 0::2]
+        which, axis = np.nonzero(down >= 0)
+        a, b = down[which, axis], rows[which]
+        mutual = self._targets[a][np.arange(len(a)), 2 * axis + 1] == b
+        a, b = a[mutual], b[mutual]
+        lower, upper = self._register.sketches[a], self._register.sketches[b]
+        apart = distance(self._register.system, lower, upper)
+        same_kind = (lower.outcome == upper.outcome) & (lower.alive == upper.alive).all(axis=1)
+        links = Links(np.stack([a, b], axis=1), self._rivals[a] != self._rivals[b], apart)
+        return links[same_kind | (apart < _CONTINUOUS)]
+
+
+def _first_of_each(pairs: np.ndarray) -> np.ndarray:
+    return np.unique(pairs[:, 0] * (pairs.max(initial=0) + 1) + pairs[:, 1], return_index=True)[1]
+
+
+def _join(count: int, links: np.ndarray, clashes: np.ndarray) -> np.ndarray:
+    """The group of each of `count` nodes, numbered by first member. No clashing pair shares one."""
+    if not len(links):
         return np.arange(count)
     from scipy.sparse import coo_array, csgraph  # slow to import, and one cell does not need it
 
-    links = coo_array((np.ones(len(a), bool), (a, b)), shape=(count, count))
-    return csgraph.connected_components(links, directed=False)[1].astype(np.int64)
+    graph = coo_array((np.ones(len(links), bool), tuple(links.T)), shape=(count, count))
+    label = csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
+    clashes = clashes[label[clashes[:, 0]] == label[clashes[:, 1]]]
+    if len(clashes):
+        torn = np.isin(label, label[clashes[:, 0]])
+        label = np.where(torn, count + _kruskal(count, links[torn[links[:, 0]]], clashes), label)
+    _, first, group = np.unique(label, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[group]
 
 
-def _holds_a_cell_twice(label: np.ndarray, cell: np.ndarray) -> np.ndarray:
-    order = np.lexsort((cell, label))
-    twice = (np.diff(label[order]) == 0) & (np.diff(cell[order]) == 0)
-    return np.isin(label, label[order][1:][twice])
+def _kruskal(count: int, links: np.ndarray, clashes: np.ndarray) -> np.ndarray:
+    """The root of each node, after taking in order each link that unites no clashing pair."""
+    parent = list(range(count))
+    quarrels: dict[int, set[int]] = defaultdict(set)  # the clashes that each root has a side in
+    for clash, pair in enumerate(clashes.tolist()):
+        for node in pair:
+            quarrels[node].add(clash)
 
+    def root(node: int) -> int:
+        while parent[node] != node:
+            parent[node] = parent[parent[node]]
+            node = parent[node]
+        return node
 
-def _join_without_clashes(
-    label: np.ndarray, cell: np.ndarray, a: np.ndarray, b: np.ndarray, torn: np.ndarray
-) -> np.ndarray:
-    """Kruskal's algorithm over the patches, taking the links in the order given."""
-    cells: dict[int, set[int]] = {}
-    for patch, home in zip(label[torn].tolist(), cell[torn].tolist()):
-        cells.setdefault(patch, set()).add(home)
-    parent = np.arange(len(label))
-
-    def root(patch: int) -> int:
-        while parent[patch] != patch:
-            patch = int(parent[patch])
-        return patch
-
-    crossing = label[a] != label[b]
-    for ends in dict.fromkeys(zip(label[a[crossing]].tolist(), label[b[crossing]].tolist())):
-        small, large = sorted(map(root, ends), key=lambda patch: len(cells[patch]))
-        if small != large and cells[small].isdisjoint(cells[large]):
-            cells[large] |= cells.pop(small)
+    for ends in links.tolist():
+        small, large = sorted(map(root, ends), key=lambda node: len(quarrels[node]))
+        if small != large and quarrels[small].isdisjoint(quarrels[large]):
+            quarrels[large] |= quarrels.pop(small)
             parent[small] = large
-    while (parent[parent] != parent).any():
-        parent = parent[parent]
-    return parent[label]
+    return np.array([root(node) for node in range(count)])

@@ -1,14 +1,19 @@
 """From the attractors that the starts found to the full list of each cell, in slots."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
 
 import numpy as np
 
-from sweeps._attractors.branches import branches
+from sweeps._attractors import neighbours
+from sweeps._attractors.audit import audited_group
+from sweeps._attractors.branches import Numbering
 from sweeps._attractors.group import group
-from sweeps._attractors.neighbours import Neighbourhood, Trials, obvious_targets, residents
-from sweeps._attractors.table import Attractors, outline
+from sweeps._attractors.neighbours import Neighbourhood, obvious_targets
+from sweeps._attractors.register import Register, Rows, extend
+from sweeps._attractors.table import Attractors
 from sweeps._cases import make_cases
 from sweeps._codes import Outcome
 from sweeps._engine.lanes import Engine
@@ -17,7 +22,7 @@ from sweeps._table import Table
 from sweeps._verdicts.classify import classify
 from sweeps._verdicts.newton import nearby_sinks
 from sweeps._verdicts.problem import Problem
-from sweeps._workers import Workers
+from sweeps._workers import Pool
 
 _INVADER = 1e-6  # of its box: a seed holds a little of each species that had died out
 _NUDGE = 1e-5  # takes a seed off any invariant subspace
@@ -30,59 +35,104 @@ class Census(Table):
     branch: np.ndarray
 
 
-def link(workers: Workers, plan: Plan, problem: Problem, found: Attractors) -> Census:
-    """Seed each attractor into the cells beside it until no more turn up.
+@dataclass
+class Trials(Table):
+    """Attractors, each with a direction and the cell that lies that way."""
+
+    source: np.ndarray
+    direction: np.ndarray
+    cell: np.ndarray
+
+
+def link(workers: Pool, plan: Plan, problem: Problem, found: Attractors) -> Census:
+    """`link_register` in memory.
 
     The rows of `found` keep their places. Those after them were reached by seeds alone, and count
     no starts.
     """
-    system, grid = problem.system, Neighbourhood(plan)
-    trials = [Trials(*np.empty((3, 0), int))]
-    fresh = np.arange(len(found))
-    while len(fresh):
-        which, cell = grid.beside(found.case.cell[fresh])
-        source, known = fresh[which], len(found)
-        near = np.unique(residents(found.case.cell, np.union1d(cell, found.case.cell[fresh]))[1])
-        target = obvious_targets(system, found[near], np.searchsorted(near, source), cell)
-        target = np.where(target >= 0, near[target], -1)
-        if (unclear := target < 0).any():
-            found, target[unclear] = _seed(
-                workers, plan, problem, found, source[unclear], cell[unclear]
-            )
-        trials.append(Trials(source, cell, target))
-        fresh = np.arange(known, len(found))
-
-    mean = np.round(outline(system, found.fate)[:, 1], 3)
-    position = grid.sorted_position(found.case.cell)
-    order = np.lexsort((found.fate.period, *mean.T[::-1], found.fate.outcome, position))
-    rank = np.argsort(order)
-    slot = rank - np.searchsorted(position[order], position)
-    every = Trials(*map(np.concatenate, zip(*trials)))
-    return Census(found, slot, branches(system, found, every, rank))
+    register = Register(problem.system, plan.cell_count)
+    register.add(found)
+    numbering = link_register(workers, plan, problem, register)
+    return census(register, numbering, np.arange(len(register)))
 
 
-def _seed(
-    workers: Workers,
-    plan: Plan,
-    problem: Problem,
-    found: Attractors,
-    source: np.ndarray,
-    cell: np.ndarray,
+def census(register: Register, numbering: Numbering, rows: np.ndarray) -> Census:
+    return Census(register.attractors[rows], numbering.slots(rows), numbering.branches(rows))
+
+
+def regroup(
+    engine: Engine, pieces: Attractors, *, problem: Problem
 ) -> tuple[Attractors, np.ndarray]:
-    """`found` with the new attractors after it, and the row that each seed ends on."""
-    cells = np.unique(cell)
-    parts = workers.deal(len(cells), len(cell))
-    seeds = [np.flatnonzero(np.isin(cell, cells[part])) for part in parts]
-    homes = [np.sort(residents(found.case.cell, cells[part])[1]) for part in parts]
-    jobs = [(found[source[rows]], cell[rows], found[home]) for rows, home in zip(seeds, homes)]
-    target, tables, total = np.full(len(source), -1), [found], len(found)
-    results = dict(workers.map(partial(_run_seeds, plan=plan, problem=problem), jobs))
-    for index, (rows, home) in enumerate(zip(seeds, homes)):
-        new, label = results[index]
-        target[rows] = np.concatenate([home, total + np.arange(len(new)), [-1]])[label]
-        tables.append(new)
-        total += len(new)
-    return Attractors.concatenate(tables), target
+    """The job that merges what separate pieces of a cell's starts have found."""
+    return group(engine, problem, pieces)
+
+
+def link_register(workers: Pool, plan: Plan, problem: Problem, register: Register) -> Numbering:
+    """Seed each attractor into the cells beside it until no more turn up, then number them all.
+
+    A round sees only what was known when it began, so neither the tiles nor the order in which
+    jobs finish can change the result.
+    """
+    grid, targets = Neighbourhood(plan), register.new_rows()
+    fresh = range(len(register))
+    while True:
+        extend(targets, len(register), np.full(len(grid.directions), -1))
+        if not fresh or not grid.directions:
+            return Numbering(grid, register, targets)
+        _Round(grid, register, targets, fresh).run(workers, plan, problem)
+        fresh = range(fresh.stop, len(register))
+
+
+@dataclass
+class _Round:
+    """Finds what each of the `fresh` rows becomes in each direction, and notes it in `targets`."""
+
+    grid: Neighbourhood
+    register: Register
+    targets: Rows
+    fresh: range
+
+    def run(self, workers: Pool, plan: Plan, problem: Problem) -> None:
+        under_way: dict[int, tuple[Trials, np.ndarray]] = {}
+
+        def jobs() -> Iterator[tuple[Attractors, np.ndarray, Attractors]]:
+            attractors, index = self.register.attractors, count()
+            for unclear in map(self._settle_obvious, self._tiles()):
+                cells, which = np.unique(unclear.cell, return_inverse=True)
+                for hand in workers.deal(len(cells), len(unclear)):
+                    seeds, home = unclear[np.isin(which, hand)], self.register.rows_of(cells[hand])
+                    under_way[next(index)] = seeds, home
+                    yield attractors[seeds.source], seeds.cell, attractors[home]
+
+        run = partial(_run_seeds, plan=plan, problem=problem)
+        for index, (new, label) in workers.map(run, jobs()):
+            seeds, home = under_way.pop(index)
+            self._note(seeds, np.concatenate([home, self.register.add(new), [-1]])[label])
+
+    def _tiles(self) -> Iterator[np.ndarray]:
+        """Distinct cells, among them every one that has a fresh neighbour."""
+        if len(self.fresh) > neighbours.TILE:
+            return self.grid.tiles()
+        cells = self.grid.around(self.register.sketches[np.array(self.fresh)].cell)
+        return iter(np.array_split(cells, -(-len(cells) // neighbours.TILE)))
+
+    def _settle_obvious(self, cells: np.ndarray) -> Trials:
+        """Of the trials that lead into `cells`, note the plain ones and return the rest."""
+        rows = self.register.rows_of(self.grid.around(cells))
+        rows = rows[rows < self.fresh.stop]
+        found, fresh = self.register.sketches[rows], np.flatnonzero(rows >= self.fresh.start)
+        beside = np.stack([self.grid.beside(found.cell[fresh], d) for d in self.grid.directions])
+        direction, which = np.nonzero(np.isin(beside, cells))
+        trials = Trials(rows[fresh[which]], direction, beside[direction, which])
+        target = obvious_targets(self.register.system, found, fresh[which], trials.cell)
+        self._note(trials[target >= 0], rows[target[target >= 0]])
+        return trials[target < 0]
+
+    def _note(self, trials: Trials, target: np.ndarray) -> None:
+        sources, which = np.unique(trials.source, return_inverse=True)
+        noted = self.targets[sources]
+        noted[which, trials.direction] = target
+        self.targets[sources] = noted
 
 
 def _run_seeds(
@@ -111,7 +161,8 @@ def _run_seeds(
     cases.y[resting[sink]] = y[sink]
 
     seeded = Attractors(cases, classify(engine, problem, cases), np.zeros(len(cases), np.int64))
-    attractors, label = group(engine, problem, Attractors.concatenate([known, seeded]))
+    together = Attractors.concatenate([known, seeded])
+    attractors, label = audited_group(engine, problem, together, trusted=len(known))
     is_new = np.ones(len(attractors), bool)
     is_new[label[: len(known)]] = False
     row = np.append(len(known) + np.cumsum(is_new) - 1, -1)

@@ -1,90 +1,100 @@
-"""Trying each attractor in the cells beside its own, to find it there and to link the two."""
+"""Which cells are next to which, and which of their attractors are plainly the same."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterator
+from math import prod
 
 import numpy as np
 
-from sweeps._attractors.table import Attractors, outline, persists
+from sweeps._attractors.register import Sketches
 from sweeps._engine.system import System
 from sweeps._plan import Grid
 from sweeps._table import size
 
 CLOSE = 0.06  # of the box: attractors of neighbouring cells this near are taken to be one
-
-
-class Trials(NamedTuple):
-    """Attractors, each with a cell beside its own and the attractor that it becomes there."""
-
-    source: np.ndarray
-    cell: np.ndarray
-    target: np.ndarray  # -1 for none
+TILE = 2**14  # cells that are in memory together
 
 
 class Neighbourhood:
-    """Which cells are next to which, in the order of the parameters' values."""
+    """The grid with every axis in the order of its parameter's values.
+
+    Direction `2 * axis` goes down that axis and `2 * axis + 1` up, so `^ 1` turns one round.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self.shape = tuple(grid.cell_sizes.values())
+        self.directions = range(2 * len(self.shape))
         self.orders = grid.ranks()
         self.places = [np.argsort(order) for order in self.orders]
 
-    def beside(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of an index into `cells` and a cell next to that one."""
-        which, others = [np.empty(0, int)], [np.empty(0, int)]
-        for axis, (order, place) in enumerate(zip(self.orders, self.places)):
-            stride = int(np.prod(self.shape[axis + 1 :]))
-            index = cells // stride % len(order)
-            for rank in place[index] - 1, place[index] + 1:
-                inside = np.flatnonzero((rank >= 0) & (rank < len(order)))
-                which.append(inside)
-                others.append(cells[inside] + (order[rank[inside]] - index[inside]) * stride)
-        return np.concatenate(which), np.concatenate(others)
+    def beside(self, cells: np.ndarray, direction: int) -> np.ndarray:
+        """The next cell in that direction, or -1 at the edge."""
+        axis, upward = divmod(direction, 2)
+        order, stride = self.orders[axis], prod(self.shape[axis + 1 :])
+        index = cells // stride % len(order)
+        rank = self.places[axis][index] + (1 if upward else -1)
+        inside = (rank >= 0) & (rank < len(order))
+        return np.where(inside, cells + (order[rank % len(order)] - index) * stride, -1)
+
+    def around(self, cells: np.ndarray) -> np.ndarray:
+        """The cells and their neighbours, each once, ascending."""
+        near = np.sort(np.concatenate([cells, *(self.beside(cells, d) for d in self.directions)]))
+        return near[np.diff(near, prepend=-1) > 0]
 
     def sorted_position(self, cells: np.ndarray) -> np.ndarray:
         """The number that each cell would have if every axis were ascending."""
+        return self._renumber(cells, self.places)
+
+    def tiles(self) -> Iterator[np.ndarray]:
+        """All the cells, a few at a time, by sorted position."""
+        count = prod(self.shape)
+        for first in range(0, count, TILE):
+            yield self._renumber(np.arange(first, min(first + TILE, count)), self.orders)
+
+    def _renumber(self, cells: np.ndarray, numbers: list[np.ndarray]) -> np.ndarray:
         if not self.shape:
             return cells
         index = np.unravel_index(cells, self.shape)
-        return np.ravel_multi_index([p[i] for p, i in zip(self.places, index)], self.shape)
+        return np.ravel_multi_index([n[i] for n, i in zip(numbers, index)], self.shape)
 
 
 def residents(home: np.ndarray, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of an index into `cells` and a row of `home` that holds that cell."""
     order = np.argsort(home, kind="stable")
-    first, last = (np.searchsorted(home[order], cells, side) for side in ("left", "right"))  # type: ignore[call-overload]
-    which = np.repeat(np.arange(len(cells)), last - first)
-    within = np.arange(len(which)) - (np.cumsum(last - first) - (last - first))[which]
+    first = np.searchsorted(home[order], cells, "left")
+    count = np.searchsorted(home[order], cells, "right") - first
+    which = np.repeat(np.arange(len(cells)), count)
+    within = np.arange(len(which)) - (np.cumsum(count) - count)[which]
     return which, order[first[which] + within]
 
 
-def distance_between(system: System, found: Attractors) -> Callable[..., np.ndarray]:
-    """A function of two arrays of rows: how far apart their ranges and means are, in boxes."""
-    corners, scale = outline(system, found.fate) * found.case.scale[:, None], found.case.scale
+def cellmates(cell: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of rows that hold the same cell, each pair once."""
+    a, b = residents(cell, cell)
+    return a[a < b], b[a < b]
 
-    def distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        unit = np.maximum(scale[a], scale[b])[:, None]
-        return size(size(system.difference(corners[a], corners[b]) / unit))
 
-    return distance
+def distance(system: System, a: Sketches, b: Sketches) -> np.ndarray:
+    """Row by row, how far apart their ranges and means are, in boxes."""
+    gap = system.difference(a.corners * a.scale[:, None], b.corners * b.scale[:, None])
+    return size(size(gap / np.maximum(a.scale, b.scale)[:, None]))
 
 
 def obvious_targets(
-    system: System, found: Attractors, source: np.ndarray, cell: np.ndarray
+    system: System, found: Sketches, source: np.ndarray, cell: np.ndarray
 ) -> np.ndarray:
     """The attractor of `cell` that `source` plainly continues as, or -1 if it must be tried.
 
     That is one close to it with the same survivors, where neither has any other near.
     """
-    distance, alive = distance_between(system, found), persists(found.fate)
-    which, rival = residents(found.case.cell, found.case.cell)
+    a, b = cellmates(found.cell)
+    near = distance(system, found[a], found[b]) < 3 * CLOSE
     crowded = np.zeros(len(found), bool)
-    crowded[which[(which != rival) & (distance(which, rival) < 3 * CLOSE)]] = True
+    crowded[a[near]] = crowded[b[near]] = True
 
-    which, target = residents(found.case.cell, cell)
-    own = source[which]
-    plain = (distance(own, target) < CLOSE) & (alive[own] == alive[target]).all(axis=1)
-    plain &= ~crowded[own] & ~crowded[target]
+    which, target = residents(found.cell, cell)
+    own, other = found[source[which]], found[target]
+    plain = (distance(system, own, other) < CLOSE) & (own.alive == other.alive).all(axis=1)
+    plain &= ~crowded[source[which]] & ~crowded[target]
     targets = np.full(len(source), -1)
     targets[which[plain]] = target[plain]
     return targets

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 import sweeps
-from sweeps._dataset.schema import CELL_VARIABLES, FORMAT_VERSION, TRAJECTORY_VARIABLES, flags
+from sweeps._dataset.files import FORMAT_VERSION
+from sweeps._dataset.schema import CELL_VARIABLES, TRAJECTORY_VARIABLES, flags
 from sweeps._plan import Plan
 from sweeps._verdicts.problem import Settings
 

@@ -8,8 +8,7 @@ import numpy as np
 from sweeps._codes import Outcome, Reason
 from sweeps._errors import InputError
 from sweeps._plan import Plan
-
-FORMAT_VERSION = 1
+from sweeps._verdicts.problem import Settings
 
 
 class Variable(NamedTuple):
@@ -17,6 +16,7 @@ class Variable(NamedTuple):
     dtype: Any = np.float64
     dims: tuple[str, ...] = ()  # after those of the cells, or of the trajectories
     codes: type[IntEnum] | None = None
+    needs: str = ""  # "populations" or "spectrum", if not every sweep has it
 
     @property
     def attrs(self) -> dict[str, Any]:
@@ -48,9 +48,11 @@ TRAJECTORY_VARIABLES = {
     "state_min": Variable("minimum on the limit set", dims=_STATE),
     "state_max": Variable("maximum on the limit set", dims=_STATE),
     "state_mean": Variable("time average on the limit set", dims=_STATE),
-    "persists": Variable("the species does not tend to 0", bool, _STATE),
-    "lyapunov_spectrum": Variable("Lyapunov exponents, largest first", dims=("exponent",)),
-    "kaplan_yorke": Variable("Kaplan-Yorke dimension"),
+    "persists": Variable("the species does not tend to 0", bool, _STATE, needs="populations"),
+    "lyapunov_spectrum": Variable(
+        "Lyapunov exponents, largest first", dims=("exponent",), needs="spectrum"
+    ),
+    "kaplan_yorke": Variable("Kaplan-Yorke dimension", needs="spectrum"),
 }
 CELL_VARIABLES = {
     "n_attractors": Variable("number of attractors", np.int32),
@@ -66,9 +68,23 @@ CELL_VARIABLES = {
     "attractor_state": Variable("a point of the attractor", dims=_SLOT + _STATE),
     "attractor_min": Variable("minimum on the attractor", dims=_SLOT + _STATE),
     "attractor_max": Variable("maximum on the attractor", dims=_SLOT + _STATE),
-    "attractor_persists": Variable("the species persists on the attractor", bool, _SLOT + _STATE),
+    "attractor_persists": Variable(
+        "the species persists on the attractor", bool, _SLOT + _STATE, needs="populations"
+    ),
 }
 RESERVED = {*TRAJECTORY_VARIABLES, *CELL_VARIABLES, "state", "slot", "exponent"}
+
+
+def variables_of(
+    plan: Plan, settings: Settings, keep: str
+) -> tuple[dict[str, Variable], dict[str, Variable]]:
+    """The variables that a sweep has for each trajectory, and those for each cell."""
+    has = {"": True, "populations": plan.model.populations, "spectrum": settings.spectrum}
+    by_trajectory, by_cell = (
+        {name: variable for name, variable in schema.items() if has[variable.needs]}
+        for schema in (TRAJECTORY_VARIABLES, CELL_VARIABLES)
+    )
+    return by_trajectory if keep == "all" else {}, by_cell
 
 
 def check_names(plan: Plan, reserved: set[str] = RESERVED) -> None:

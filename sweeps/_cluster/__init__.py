@@ -1,0 +1,1 @@
+"""A sweep on dask.distributed. Imported only when `client=` is given."""

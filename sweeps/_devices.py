@@ -1,0 +1,69 @@
+"""Reading `devices=`: which cores or GPUs a sweep runs on."""
+
+import os
+import re
+from itertools import cycle, islice
+from typing import Any
+
+import jax
+import numpy as np
+
+from sweeps._errors import InputError
+
+_CHOICES = "pass 'cpu', 'gpu', some of them such as 'gpu:0,gpu:2', or a list of JAX devices"
+
+
+def core_count() -> int:
+    """The cores that this process may use, which on a shared node are not all there are."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def default_devices() -> list[Any]:
+    return threads_for(read_devices(None))
+
+
+def threads_for(devices: list[Any]) -> list[Any]:
+    """One entry for each thread: every core, or two for each GPU, so one feeds while one judges."""
+    if devices[0].platform != "cpu":
+        return 2 * devices
+    return list(islice(cycle(devices), max(core_count(), len(devices))))
+
+
+def read_devices(devices: Any) -> list[Any]:
+    """Distinct JAX devices of one kind. By default every local GPU or, with none, the CPU."""
+    if devices is None:
+        return jax.local_devices()
+    if isinstance(devices, str):
+        devices = devices.split(",")
+    listed = devices if np.iterable(devices) else [devices]
+    chosen = list(dict.fromkeys(device for item in listed for device in _named(item)))
+    if not chosen:
+        raise InputError(f"devices= is empty: {_CHOICES}.")
+    if len({device.platform for device in chosen}) > 1:
+        raise InputError("devices= mixes the CPU with GPUs: pass one kind.")
+    return chosen
+
+
+def _named(item: Any) -> list[Any]:
+    if isinstance(item, jax.Device):
+        return [item]
+    name = item.strip().lower() if isinstance(item, str) else ""
+    if not (match := re.fullmatch(r"(cpu|gpu|cuda|rocm)(?::(\d+))?", name)):
+        raise InputError(f"devices= holds {item!r}: {_CHOICES}.")
+    kind, number = match.groups()
+    try:
+        present = jax.local_devices(backend=kind)
+    except RuntimeError:
+        if kind == "cpu":
+            raise InputError("JAX has no CPU device: add cpu to JAX_PLATFORMS.") from None
+        raise InputError(
+            "A GPU was asked for but JAX finds none: install basin-sweeps[cuda] on a node that "
+            "has one, or ask for the device 'cpu'."
+        ) from None
+    if number is None:
+        return present
+    if int(number) >= len(present):
+        raise InputError(
+            f"There is no device {name}: choose from {kind}:0 to {kind}:{len(present) - 1}."
+        )
+    return [present[int(number)]]

@@ -1,0 +1,1 @@
+"""A sweep that streams to a zarr store, and can be killed at any moment and resumed."""
