@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sweeps._codes import Outcome
+from sweeps._dataset.files import INCOMPLETE, check_format
 from sweeps._errors import InputError
 
 
@@ -17,7 +18,13 @@ def require(dataset: Any, *names: str) -> None:
             f"Expected the dataset of a sweep, not {type(dataset).__name__}: pass what "
             "sweeps.sweep returns, or open its file with xarray."
         )
+    check_format(dataset.attrs, "The dataset")
     for name in names:
+        if INCOMPLETE in dataset.attrs and name.startswith(("attractor", "basin")):
+            raise InputError(
+                "The sweep has not finished, so its attractors are not numbered yet: repeat its "
+                "call to resume it."
+            )
         if name not in dataset:
             raise InputError(
                 f"The dataset has no variable {name!r}: pass the result of a sweep that kept it."

@@ -150,10 +150,8 @@ class Layout:
         if self.col is None:
             yield axes, spare
             return
-        names = swept_along(array, self.col) or [self.col]
         for index, ax in enumerate(axes):
-            title = ", ".join(f"{name} = {_short(array[name].values[index])}" for name in names)
-            label_axes(ax, None, None, title)
+            label_axes(ax, None, None, _title(array, self.col, index))
             yield ax, spare | {self.col: index}
 
     def mesh(self, ax: Axes, panel: xr.DataArray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -187,6 +185,16 @@ def _dimension(array: xr.DataArray, name: str | None) -> Hashable | None:
         if candidate in array.coords and array[candidate].ndim == 1:
             return array[candidate].dims[0]
     raise unknown_name("dimension", name, map(str, array.dims))
+
+
+def _title(array: xr.DataArray, dim: Hashable, index: int) -> str:
+    along = coordinates_along(array, dim)
+    if "source_label" in along:
+        return f"from {array['source_label'].values[index]}"
+    if dim in ("branch", "group", "target"):
+        return str(array["label" if "label" in along else dim].values[index])
+    names = swept_along(array, dim) or [dim]
+    return ", ".join(f"{name} = {_short(array[name].values[index])}" for name in names)
 
 
 def _short(value: Any) -> str:

@@ -11,8 +11,9 @@ from sweeps._errors import InputError
 from sweeps._labels import meanings, require, state_names
 from sweeps.plot._categories import paint
 from sweeps.plot._layout import Layout, Ruler
-from sweeps.plot._style import INK, add_legend, regime_look, swatch
+from sweeps.plot._style import INK, Look, add_legend, regime_look, swatch
 
+_NOT_RUN = Look("not yet run", "#FFFFFF")
 _DOUBTS = {"undecided": "o", "failed": "X"}
 
 
@@ -49,7 +50,7 @@ def regions(
     layout = Layout.of(regime, x, y, col)
     names, states = meanings(regime), state_names(dataset)
     looks = {
-        code: regime_look(names.get(code, "undecided"), states)
+        code: regime_look(names.get(code, "undecided"), states) if code != -1 else _NOT_RUN
         for code in np.unique(regime).tolist()
     }
     axes, marks = layout.axes(regime, ax), {}

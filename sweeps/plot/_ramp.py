@@ -1,0 +1,57 @@
+"""The hysteresis loop of a ramp."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from sweeps._errors import unknown_name
+from sweeps._labels import require, state_names
+from sweeps.plot._layout import Layout, Ruler
+from sweeps.plot._style import add_legend, branch_colour, label_axes
+
+_LEGS = {
+    "up": {"color": branch_colour(0), "marker": ">", "ls": "-"},
+    "down": {"color": branch_colour(1), "marker": "<", "ls": "--"},
+}
+
+
+def ramp(
+    dataset: xr.Dataset, ax: Axes | None = None, *, y: str | None = None, col: str | None = None
+) -> Any:
+    """Draw a state on the way up and on the way down, and return the Axes.
+
+    A band shows the range of an attractor that moves.
+
+    Args:
+        dataset: The result of `sweeps.basins.ramp`.
+        ax: Where to draw. By default a new figure.
+        y: The state. By default the first.
+        col: A dimension with a panel for each value. The result is then an array of Axes.
+    """
+    require(dataset, "hysteresis", "state_min", "state_max")
+    states, grid = state_names(dataset), dataset["hysteresis"]
+    if (y := y or states[0]) not in states:
+        raise unknown_name("state", y, states)
+    layout = Layout.of(grid, dataset.attrs.get("ramped"), None, col, room=1)
+    axes, keys = layout.axes(grid, ax), {}
+    for panel_ax, where in layout.panels(grid, axes):
+        ruler = Ruler.along(grid, layout.x)
+        panel = dataset.isel(where | {layout.x: ruler.order}).sel(state=y)
+        spacing = max(len(ruler.values) // 10, 1)
+        for place, (leg, style) in enumerate(_LEGS.items()):
+            low, high = (
+                panel[name].sel(direction=leg).values for name in ("state_min", "state_max")
+            )
+            marks = {"markevery": (place * spacing // 2, spacing), "ms": 5}
+            (keys[leg],) = panel_ax.plot(ruler.values, high, **style, **marks)
+            if np.any(low < high):
+                panel_ax.plot(ruler.values, low, **style, **marks)
+                panel_ax.fill_between(
+                    ruler.values, low, high, color=style["color"], alpha=0.2, lw=0
+                )
+        ruler.mark(panel_ax, "x")
+        label_axes(panel_ax, None, y)
+    add_legend(axes, [(key, leg) for leg, key in keys.items()])
+    return axes
