@@ -180,7 +180,7 @@ def _row(kind: str, solution: Equilibrium | Cycle | Connection) -> Row:
     if isinstance(solution, Connection):
         row["location"], row["destination"] = (s.saddle.x * s.saddle.face.scale for s in solution)
     elif isinstance(solution, Cycle):
-        states = solution.face.to_x(np.vstack([solution.nodes[0], solution.outline]))
+        states = solution.face.to_x(np.vstack([solution.nodes[0], solution.extremes]))
         row["location"], row["state_min"], row["state_max"] = states * solution.face.scale
         row |= {"period": solution.period, "stable": kind == "cycle" and solution.stable}
     else:

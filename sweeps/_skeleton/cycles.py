@@ -84,13 +84,13 @@ class _HopfBranches:
     def __init__(self, system: System, thetas: np.ndarray) -> None:
         self.system, self.thetas = system, thetas
         counts = [len(np.unique(column)) for column in thetas.T]
-        self.swept = [int(np.argmax(counts))] if max(counts, default=0) > 2 else []
+        self.swept = {int(np.argmax(counts)): 0.5} if max(counts, default=0) > 2 else {}
         self.lines: dict[tuple, Line] = {}
 
     def through(self, theta: np.ndarray, scale: np.ndarray, at: list[Equilibrium]) -> Iterator[Cycle]:
         at = [equilibrium for equilibrium in at if equilibrium.face.n > 2]
-        for k in (self.swept or _nearest_to_hopf(at)) if at else ():
-            line = self._line(k, theta, scale)
+        for k, reach in (self.swept or _nearest_to_hopf(at)).items() if at else ():
+            line = self._line(k, reach, theta, scale)
             for curve in line.cycles:
                 for cycle in curve.crossings(0, theta[k]):
                     face = self.system.face(scale, np.isin(range(self.system.n), cycle.face.absent))
@@ -99,20 +99,20 @@ class _HopfBranches:
                     with suppress(Lost):
                         yield polished(Cycle(face, theta, nodes, cycle.durations))
 
-    def _line(self, k: int, theta: np.ndarray, scale: np.ndarray) -> Line:
+    def _line(self, k: int, reach: float, theta: np.ndarray, scale: np.ndarray) -> Line:
         key = k, *np.delete(theta, k), None if self.swept else theta[k]
         if key not in self.lines:
             values = self.thetas[:, k] if self.swept else theta[k : k + 1]
-            ends = np.outer([0.1, 1.9], values)
+            ends = np.outer([max(1 - reach, 0.01), 1 + reach], values)
             window = Window(theta, (k,), np.array([ends.min()]), np.array([ends.max()]))
             self.lines[key] = line = Line(self.system, scale, window)
             line.follow_equilibria()
-            line.follow_cycles_from_hopf(doublings=2)
+            line.follow_cycles_from_hopf(doublings=0)
         return self.lines[key]
 
 
-def _nearest_to_hopf(equilibria: list[Equilibrium]) -> list[int]:
-    """The two parameters whose relative change most quickly makes some focus neutral."""
+def _nearest_to_hopf(equilibria: list[Equilibrium]) -> dict[int, float]:
+    """The two parameters that soonest make some focus neutral, and by what share to vary each."""
     distances: dict[int, float] = {}
     for focus in equilibria:
         for k, value in enumerate(focus.theta):
@@ -124,7 +124,8 @@ def _nearest_to_hopf(equilibria: list[Equilibrium]) -> list[int]:
                 distance = 1e-5 * np.abs(before.real / (after - before).real)
                 distance = distance[(before.imag > 0) & np.isfinite(distance)]
                 distances[k] = min(distances.get(k, np.inf), distance.min(initial=np.inf))
-    return sorted((k for k in distances if distances[k] < 10), key=lambda k: distances[k])[:2]
+    nearest = sorted(distances, key=lambda k: distances[k])[:2]
+    return {k: min(0.2 + 3 * distances[k], 2) for k in nearest if distances[k] < 10}
 
 
 def _distinct(found: list[Cycle]) -> list[Cycle]:
@@ -132,15 +133,16 @@ def _distinct(found: list[Cycle]) -> list[Cycle]:
     for cycle in found:
         if not any(map(cycle.same_as, kept)):
             kept.append(cycle)
-    return sorted(kept, key=lambda cycle: (float(f"{cycle.period:.6e}"), *cycle.outline[1]))
+    return sorted(kept, key=lambda cycle: (float(f"{cycle.period:.6e}"), *cycle.extremes[1]))
 
 
 def _row(cycle: Cycle) -> dict[str, Any]:
     face, n = cycle.face, len(cycle.face.system.model.state)
     multipliers = np.append(cycle.all_multipliers, [1] * (not face.system.forced))
     multipliers = multipliers[np.argsort(-np.abs(multipliers), kind="stable")]
-    low, high = (face.to_x(cycle.extremes()) * face.scale)[:, :n]
-    times, w = cycle.drawn(ORBIT_POINTS)
+    low, high = (face.to_x(cycle.extremes) * face.scale)[:, :n]
+    times = cycle.drawing_times(ORBIT_POINTS)
+    w = cycle.at(times)
     if face.system.forced:  # so that a time tells the phase of the forcing
         times += w[0, -1] % 1 * cycle.period / np.round(w[-1, -1] - w[0, -1])
     return {

@@ -90,7 +90,7 @@ class Line:
                 apart = abs(self.value(last) - self.value(there)) / self.window.width[0]
                 if reason == end and apart < 2e-3 and last.face.same_as(there.face):
                     if end == End.HALVED:
-                        near = np.abs(last.outline - there.outline).max() < 0.1 * there.size
+                        near = np.abs(last.extremes - there.extremes).max() < 0.1 * there.size
                     else:
                         near = np.abs(last.face.wrapped(last.nodes[0] - there.w)).max() < 0.03
                     if near:

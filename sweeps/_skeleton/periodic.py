@@ -162,8 +162,8 @@ class CycleBranch(Periodic):
             return None
         if test == FOLD:
             turned = before.tangent[-1] * after.tangent[-1] < 0
-            # In the plane the turn can be too flat to see, and no symmetry can break.
-            kind = "fold_of_cycles" if turned or self.face.n == 2 else "branch_point_of_cycles"
+            flat = min(before.drift, after.drift) < 1e-5  # as in a canard: too flat to see the turn
+            kind = "fold_of_cycles" if turned or flat else "branch_point_of_cycles"
         elif test == DOUBLING:
             kind = "period_doubling"
         elif guild >= 0:
@@ -215,9 +215,10 @@ def _loop_gap(cycle: Cycle) -> float:
 
 
 def grazes_equilibrium(cycle: Cycle) -> bool:
-    """Whether a step of Newton's method from somewhere on the cycle is tiny beside the cycle."""
+    """Whether a step of Newton's method from where the cycle is slowest is tiny beside the cycle."""
     face = cycle.face.linear
-    x = cycle.face.to_x(cycle.sampled(2).w)[:, face.present]
-    jets = [face.jet(point, cycle.theta) for point in x]
+    x = cycle.face.to_x(cycle.path.w)[:, face.present]
+    speed = np.linalg.norm(cycle.path.velocity * np.where(cycle.face.logged, x, 1), axis=1)
+    jets = [face.jet(point, cycle.theta) for point in x[np.argsort(speed)[:5]]]
     steps = [np.linalg.lstsq(face.within(jet.jacobian), jet.rate)[0] for jet in jets]
     return bool(np.linalg.norm(steps, axis=1).min() < 3e-3 * np.ptp(x, axis=0).max())

@@ -26,7 +26,11 @@ class ReturnMap:
     def __init__(self, centre: Equilibrium) -> None:
         self.face, self.theta, self.centre = centre.face, centre.theta, centre.w
         self.patience = _FEWEST_PIECES
-        self.too_stiff = False  # whether an orbit was still under way when patience ran out
+        self.came_round = self.ran_out = False
+
+    @property
+    def too_stiff(self) -> bool:
+        return self.ran_out and not self.came_round
 
     def cycles(self) -> Iterator[Cycle]:
         for direction in (1, -1):
@@ -62,12 +66,13 @@ class ReturnMap:
             angle = wound + turning(piece.w - self.centre)
             wound = angle[-1]
             if (past := np.flatnonzero(np.abs(angle) >= 2 * np.pi)).size:
+                self.came_round |= direction > 0 and distance > 0.01
                 self.patience = max(self.patience, min(2 * count, _MOST_PIECES))
                 with suppress(Lost):
                     t, w = crossing(self.face, self.theta, piece, past[0] - 1, self.centre, np.eye(2)[1])
                     return (w[0] - self.centre[0]) / distance - 1, t
                 break
-            self.too_stiff |= count == _MOST_PIECES
+            self.ran_out |= count == _MOST_PIECES
         return np.nan, np.nan
 
 

@@ -5,6 +5,7 @@ distract the iteration. Rounds of fresh starts continue until one finds nothing 
 """
 
 import warnings
+from contextlib import suppress
 from itertools import chain, combinations, islice
 from typing import NamedTuple
 
@@ -153,16 +154,16 @@ class Search:
             rate, jacobian = self._evaluate(cell[live], mode[live], np.where(log, np.log(now), now))
             jacobian = np.where(absent[live, :, None] | absent[live, None], eye, jacobian)
             size = np.abs(jacobian).max(2) + 1e-300
-            # The nudge keeps one singular matrix from failing the whole batch.
-            jacobian = np.nan_to_num(jacobian / size[..., None]) + 1e-15 * np.pi * eye
-            step = -np.linalg.solve(jacobian, (rate / size)[..., None])[..., 0]
+            jacobian = np.nan_to_num(jacobian / size[..., None], posinf=0, neginf=0)
+            step = -_solve(jacobian, rate / size)
             length, unit = np.abs(step).max(1), np.where(log, now, 1)
             reach = 0.5 * np.maximum(1, np.abs(now - self.low[cell[live]]))
-            x[live] = now + np.clip(step * unit, np.where(log, -0.9 * now, -reach), reach)
+            fall = np.where(now > 1e-6, 0.9, 0.9999)
+            x[live] = now + np.clip(step * unit, np.where(log, -fall * now, -reach), reach)
             # Rounding error stalls the iteration at a multiple root.
             done = length < (1e-10 if iteration < _ITERATIONS - 5 else 1e-6)
-            spread = np.abs(np.linalg.inv(jacobian[done])) @ (noise[live] / size)[done, :, None]
-            blur[live[done]] = np.minimum(unit[done] * (1e-8 + spread[..., 0]), 1e-4)
+            spread = np.abs(_solve(jacobian[done, None], (noise[live] / size)[done, None] * eye)).sum(1)
+            blur[live[done]] = np.minimum(unit[done] * (1e-8 + 10 * length[done, None] + spread), 1e-4)
             converged[live[done]] = True
             lost = ~np.isfinite(length) | (log & (now < 1e-24)).any(1) | (reach > FAR).any(1)
             live = live[~done & ~lost]
@@ -211,6 +212,15 @@ class Search:
 def sorted_eigenvalues(matrix: np.ndarray) -> np.ndarray:
     """By falling real part, and then by falling imaginary part."""
     return -np.sort(-np.linalg.eigvals(np.nan_to_num(matrix, posinf=0, neginf=0)).astype(complex))
+
+
+def _solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Solve a stack of systems, nudged so that one that is singular does not fail the rest."""
+    nudge = 1e-15 * np.eye(vectors.shape[-1])
+    while True:
+        nudge *= np.pi
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.solve(matrices + nudge, vectors[..., None])[..., 0]
 
 
 def _stacked(parts: list[Roots]) -> Roots:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from sweeps._codes import Outcome
-from sweeps._field import forcing_periods, parameter_names
+from sweeps._field import parameter_names
 from sweeps._skeleton.continuation import Lost
 from sweeps._skeleton.kernels import TRACE
 from sweeps._skeleton.periodic import polished
@@ -53,7 +53,7 @@ def swept_cycles(system: System, thetas: np.ndarray, scale: np.ndarray) -> list[
         if model.populations:
             absent[: len(state)] = ~here.persists.values
         if system.forced:
-            state = np.append(state, float(here.time) / forcing_periods(model, thetas[cell, None])[0])
+            state = np.append(state, 0)  # a sweep reports the state at phase 0
         face = system.face(scales[cell], absent & system.species)
         x = state / face.scale
         start = face.to_w(np.where(system.species, np.maximum(x, TRACE**3), x))

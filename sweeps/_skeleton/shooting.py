@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from sweeps._skeleton.continuation import Lost
+from sweeps._skeleton.kernels import STEPS_PER_CALL
 from sweeps._skeleton.normal_forms import critical_pair
 from sweeps._skeleton.roots import Equilibrium
 from sweeps._skeleton.system import Face, Path, Shots, joined
@@ -80,54 +81,46 @@ class Cycle:
     def stable(self) -> bool:
         return bool((np.abs(self.all_multipliers) < 1).all())
 
-    def sampled(self, pieces: int) -> Path:
-        """The whole orbit, with each segment cut into pieces and angles unwrapped."""
-        w, states, velocities = self.nodes, [], []
-        for _ in range(pieces):
-            shots = self.face.shoot(w, self.durations / pieces, self.theta)
-            w = shots.end
-            states.append(w)
-            velocities.append(shots.velocity)
-        turns = np.round(w - np.roll(self.nodes, -1, axis=0)) * self.face.system.angles[self.face.present]
-        w = np.stack(states, 1) + (np.cumsum(turns, axis=0) - turns)[:, None]
-        velocity = np.stack(velocities, 1).reshape(-1, self.face.n)
-        return Path(
-            np.append(0, np.cumsum(np.repeat(self.durations / pieces, pieces))),
-            np.vstack([self.nodes[0], w.reshape(-1, self.face.n)]),
-            np.vstack([velocity[-1], velocity]),
-        )
+    @cached_property
+    def path(self) -> Path:
+        """The whole orbit, step by step, with angles unwrapped."""
+        parts, t, w = [], 0.0, self.nodes[0]
+        for node, duration in zip(self.nodes, self.durations):
+            part = _orbit(self.face, self.theta, w + self.face.wrapped(node - w), duration)
+            parts.append(part._replace(t=t + part.t))
+            t, w = t + duration, part.w[-1]
+        return joined(parts)
 
-    def drawn(self, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Times and states to draw the orbit by, spaced half by time and half by distance."""
-        path = self.sampled(16)
-        moved = np.cumsum(np.linalg.norm(np.diff(self.face.to_x(path.w), axis=0), axis=1))
-        progress = path.t / self.period + np.append(0, moved) / moved[-1]
-        times = np.interp(np.linspace(0, 2, count), progress, path.t)
-        last = np.searchsorted(path.t, times, "right") - 1
-        return times, self.face.shoot(path.w[last], times - path.t[last], self.theta).end
+    def at(self, times: np.ndarray) -> np.ndarray:
+        last = np.searchsorted(self.path.t, times, "right") - 1
+        return self.face.shoot(self.path.w[last], times - self.path.t[last], self.theta).end
 
-    def extremes(self, pieces: int = 8) -> np.ndarray:
-        """The least and greatest w of each state."""
-        path = self.sampled(pieces)
-        spline = CubicHermiteSpline(*path)
-        turning = np.concatenate(list(spline.derivative().roots(extrapolate=False)))
-        turning = turning[np.isfinite(turning)]
-        w = path.w
-        if turning.size:
-            # The spline only says when; the flow says where.
-            last = np.clip(np.searchsorted(path.t, turning) - 1, 0, None)
-            w = np.vstack([w, self.face.shoot(w[last], turning - path.t[last], self.theta).end])
-        return np.array([w.min(0), w.max(0)])
+    def drawing_times(self, count: int) -> np.ndarray:
+        """Spaced half by time and half by distance, so that neither a jump nor a crawl is lost."""
+        moved = np.cumsum(np.linalg.norm(np.diff(self.face.to_x(self.path.w), axis=0), axis=1))
+        progress = self.path.t / self.period + np.append(0, moved) / moved[-1]
+        return np.interp(np.linspace(0, 2, count), progress, self.path.t)
 
     @cached_property
-    def outline(self) -> np.ndarray:
-        return self.extremes(4)
+    def extremes(self) -> np.ndarray:
+        """The least and greatest w of each state."""
+        t, w, velocity = self.path
+        times = [0.0, t[-1]]
+        for column, rate in zip(w.T, velocity.T):
+            spline = CubicHermiteSpline(t, column, rate)
+            turns = spline.derivative().roots(extrapolate=False)
+            turns = turns[np.isfinite(turns)]
+            order = np.argsort(spline(turns))
+            times += [*turns[order[:2]], *turns[order[-2:]]]
+        # The spline only says when; the flow says where.
+        candidates = self.at(np.array(times))
+        return np.array([candidates.min(0), candidates.max(0)])
 
     def same_as(self, other: "Cycle") -> bool:
         if not self.face.same_as(other.face) or abs(self.period / other.period - 1) > 1e-4:
             return False
-        turning = self.face.system.angles[self.face.present] & (np.ptp(self.outline, axis=0) > 0.999)
-        apart = np.abs(self.face.wrapped(self.outline - other.outline))[:, ~turning]
+        turning = self.face.system.angles[self.face.present] & (np.ptp(self.extremes, axis=0) > 0.999)
+        apart = np.abs(self.face.wrapped(self.extremes - other.extremes))[:, ~turning]
         return bool((apart < 1e-3 * self.size).all())
 
     def remeshed(self) -> tuple["Cycle", np.ndarray]:
@@ -155,23 +148,32 @@ class Cycle:
         return replace(self, nodes=np.array(nodes), durations=np.array(durations)), np.array(origins)
 
 
+def _orbit(face: Face, theta: np.ndarray, start: np.ndarray, duration: float) -> Path:
+    pieces, steps = [], 0
+    for piece in face.march(start, theta, 1 if duration > 0 else -1, until_rest=False):
+        pieces.append(piece)
+        steps += STEPS_PER_CALL
+        if abs(piece.t[-1]) >= abs(duration):
+            t, w, velocity = joined(pieces)
+            count = np.searchsorted(np.abs(t), abs(duration))
+            end, speed = face.advance(w[count - 1], duration - t[count - 1], theta)
+            return Path(
+                np.append(t[:count], duration),
+                np.vstack([w[:count], end]),
+                np.vstack([velocity[:count], speed]),
+            )
+        if steps > MOST_STEPS:
+            break
+    raise Lost
+
+
 def from_orbit(face: Face, theta: np.ndarray, start: np.ndarray, period: float) -> Cycle:
     """A guess from an orbit that nearly closes; backward in time if the period is negative."""
-    pieces, steps = [], 0
-    for piece in face.march(start, theta, 1 if period > 0 else -1):
-        pieces.append(piece)
-        steps += len(piece.t)
-        if abs(piece.t[-1]) >= abs(period) or steps > MOST_STEPS:
-            break
-    path = joined(pieces)
-    count = np.searchsorted(np.abs(path.t), abs(period))
-    if count == len(path.t):
-        raise Lost
-    times = np.append(path.t[:count], period)
+    t, w, _ = _orbit(face, theta, start, period)
     # Nodes at equal numbers of steps crowd where the orbit is hard.
-    cuts = np.interp(np.linspace(0, count, USUAL_NODES + 1), np.arange(count + 1), times)
-    last = np.linspace(0, count, USUAL_NODES + 1)[:-1].astype(int)
-    nodes = face.shoot(path.w[last], cuts[:-1] - times[last], theta).end
+    steps = np.linspace(0, len(t) - 1, USUAL_NODES + 1)
+    cuts, last = np.interp(steps, np.arange(len(t)), t), steps[:-1].astype(int)
+    nodes = face.shoot(w[last], cuts[:-1] - t[last], theta).end
     durations = np.abs(np.diff(cuts))
     if period < 0:
         nodes, durations = np.roll(nodes[::-1], 1, axis=0), durations[::-1]

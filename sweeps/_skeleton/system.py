@@ -199,7 +199,7 @@ class Face:
         shot = self.shoot(w[None], np.array([h]), theta, budget=100)
         return shot.end[0], shot.velocity[0]
 
-    def march(self, start: np.ndarray, theta: np.ndarray, direction: int = 1) -> Iterator[Path]:
+    def march(self, start: np.ndarray, theta: np.ndarray, direction: int, until_rest: bool = True) -> Iterator[Path]:
         """An orbit in pieces, each beginning where the last ended, until it rests or escapes."""
         jet = self.jet(start, theta)
         h = direction * 0.05 / (np.abs(self.within(jet.jacobian)).max() + np.abs(jet.rate).max())
@@ -215,7 +215,8 @@ class Face:
             yield path
             # However rare a species is, the orbit has not come to rest while it grows.
             still = np.ptp(self.to_x(path.w), axis=0).max() < 1e-8
-            if (still and (path.w[-1] - path.w[0]).max() < 1e-8) or self.escaped(path.w[-1], start):
+            rests = until_rest and still and (path.w[-1] - path.w[0]).max() < 1e-8
+            if rests or len(rows) == 0 or self.escaped(path.w[-1], start):
                 return
 
     def _packed(self, w: np.ndarray, theta: np.ndarray, rest: tuple | np.ndarray) -> np.ndarray:
