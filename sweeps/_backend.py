@@ -23,6 +23,10 @@ def request_whole_loops() -> None:
     os.environ["XLA_FLAGS"] = merged.strip()
 
 
+def loops_are_whole() -> bool:
+    return not _too_late
+
+
 @cache
 def warn_if_slow() -> None:
     """Say, once, that the request came too late."""

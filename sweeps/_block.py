@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweeps._attractors.audit import audit
-from sweeps._attractors.group import group
+from sweeps._attractors.audit import audited_group
+from sweeps._attractors.sinks import hidden_sinks
 from sweeps._attractors.table import Attractors
 from sweeps._cases import make_cases
 from sweeps._codes import Outcome
@@ -15,6 +15,8 @@ from sweeps._engine.lanes import Engine
 from sweeps._plan import Plan
 from sweeps._verdicts.classify import classify
 from sweeps._verdicts.problem import Problem
+
+_NEWTON_GUESSES = 32  # in each cell, where the starts are sampled from the box
 
 
 @dataclass
@@ -37,14 +39,16 @@ def run_block(
 ) -> Block:
     initial = plan.starts(cells, starts)
     cases = make_cases(engine, plan, cells, initial)
-    found = Attractors(
-        cases, classify(engine, problem, cases, report), np.ones(len(cases), np.int64)
-    )
-    attractors, label = group(engine, problem, found)
-    if audit(engine, problem, found, attractors, label):
-        attractors, label = group(engine, problem, found)
+    fates = classify(engine, problem, cases, report)
+    found = Attractors(cases, fates, np.ones(len(cases), np.int64))
+    if plan.states is None and starts.start == 0:
+        guesses = cases[np.arange(len(cases)) % len(starts) < _NEWTON_GUESSES]
+        sinks = hidden_sinks(engine, problem, guesses)
+        found = Attractors.concatenate([found, Attractors(*sinks, np.zeros(len(sinks[0]), int))])
+    attractors, label = audited_group(engine, problem, found)
 
-    flat = trajectory_columns(problem, cases, found.fate) | {"attractor": label}
+    own = np.arange(len(cases))
+    flat = trajectory_columns(problem, cases, found.fate[own]) | {"attractor": label[own]}
     columns = {name: a.reshape(len(cells), len(starts), *a.shape[1:]) for name, a in flat.items()}
     stray = (columns["attractor"] < 0)[..., None] & (columns["outcome"][..., None] == list(Outcome))
     return Block(cells, starts, columns | {"state_initial": initial}, attractors, stray.sum(axis=1))

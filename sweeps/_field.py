@@ -59,8 +59,8 @@ def fingerprint(model: Model) -> str:
     if not isinstance(model, Model):
         raise InputError(f"Expected a sweeps.Model, not {model!r}: wrap the field in Model(...).")
 
-    def traced(t: jax.Array, u: jax.Array, theta: jax.Array) -> jax.Array:
-        return rates(model, t, u, theta)
+    def traced(t: jax.Array, u: jax.Array, theta: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return jax.jvp(lambda u: rates(model, t, u, theta), (u,), (u,))
 
     sizes = (), (len(model.state),), (len(parameter_names(model)),)
     try:

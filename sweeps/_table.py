@@ -58,3 +58,8 @@ def row_max(values: np.ndarray) -> np.ndarray:
 def size(vectors: np.ndarray) -> np.ndarray:
     """The maximum norm of each vector."""
     return row_max(np.abs(vectors))
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Row by row."""
+    return np.einsum("ni,ni->n", a, b)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweeps._attractors.table import Attractors
+from sweeps._attractors.group import group
+from sweeps._attractors.table import Attractors, persists
 from sweeps._codes import Outcome, Reason
 from sweeps._engine.lanes import Engine
 from sweeps._verdicts.classify import classify
@@ -16,20 +17,41 @@ _AUDIT_STEPS = 16  # times the usual watch
 _NEWTON_STARTS = 6
 
 
-def audit(
-    engine: Engine, problem: Problem, found: Attractors, attractors: Attractors, label: np.ndarray
-) -> bool:
-    """Run on the rows of `found` whose chaotic set proves to leak. Returns whether any did.
+def audited_group(
+    engine: Engine, problem: Problem, found: Attractors, trusted: int = 0
+) -> tuple[Attractors, np.ndarray]:
+    """Like `group`, but the rows on a chaotic set that proves to leak are first run on.
 
-    A set is suspect if an orbit of its cell wandered and then ended elsewhere, or if a stable
-    equilibrium lies among its points. One orbit that leaves it shows that it is no attractor.
+    The sets of the first `trusted` rows have been audited already.
     """
-    chaotic = np.flatnonzero(attractors.fate.outcome == Outcome.CHAOS)
-    if not len(chaotic):
-        return False
+    attractors, label = group(engine, problem, found)
+    chaotic = attractors.fate.outcome == Outcome.CHAOS
+    chaotic[label[:trusted]] = False
+    if chaotic.any() and _audit(engine, problem, found, attractors, label, np.flatnonzero(chaotic)):
+        return group(engine, problem, found)
+    return attractors, label
+
+
+def _audit(
+    engine: Engine,
+    problem: Problem,
+    found: Attractors,
+    attractors: Attractors,
+    label: np.ndarray,
+    chaotic: np.ndarray,
+) -> bool:
+    """Returns whether any fate in `found` was changed.
+
+    A set is suspect if an orbit of its cell wandered and then ended elsewhere, if the cell has a
+    regular attractor with the same survivors, or if a stable equilibrium lies among its points.
+    One orbit that leaves it shows that it is no attractor.
+    """
     sets, fates = attractors[chaotic], found.fate
     left = fates.wandered & ~np.isin(fates.outcome, (Outcome.CHAOS, Outcome.UNDECIDED))
-    suspect = np.isin(sets.case.cell, found.case.cell[left]) | _holds_a_sink(engine, problem, sets)
+    home = attractors.case.cell * (problem.system.size + 1) + persists(attractors.fate).sum(axis=1)
+    suspect = np.isin(sets.case.cell, found.case.cell[left])
+    suspect |= np.isin(home[chaotic], home[attractors.fate.outcome != Outcome.CHAOS])
+    suspect |= _holds_a_sink(engine, problem, sets)
     if not suspect.any():
         return False
     settings = problem.settings

@@ -57,7 +57,8 @@ def _passes_through(
     start = on_limit_set(problem, a.case, a.fate, 2.5 * a.fate.turn_steps + 64)
     present = persists(b)
     anchor, normal = np.where(present, b.y, FLOOR), np.where(present, b.normal, 0)
-    section = Section(anchor, normal, present * 1.0, 0.01 * extent + 1e-6, np.zeros(len(a)))
+    window = np.zeros(len(a)), 2.1 * b.period
+    section = Section(anchor, normal, present * 1.0, 0.01 * extent + 1e-6, 0 * extent, *window)
     return integrate(engine, problem, follow, a.fate.stiff, np.float64, start, section).returned
 
 

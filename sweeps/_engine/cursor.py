@@ -99,6 +99,8 @@ def attempt(
     """
     h = at.h
     lands = jnp.zeros(h.shape, bool)
+    for angle in np.flatnonzero(kit.system.angles):  # a step over a whole turn would hide it
+        h = jnp.minimum(h, 1 / jnp.abs(at.slope[0][angle]))
     if kit.system.forced:
         h = jnp.minimum(h, start.frame.period / _STEPS_PER_FORCING)
         until = start.frame.period if until is None else until
@@ -151,11 +153,12 @@ def is_stuck(at: Cursor) -> Array:
     return ~(at.h > 1e-15 * jnp.abs(at.t))
 
 
-def can_move(kit: Kit, at: Cursor) -> Array:
+def can_move(kit: Kit, start: Start, at: Cursor) -> Array:
     """False once the step has vanished, or the state or the time has left every scale behind."""
     single = at.h.dtype == jnp.float32
     y = at.y[0]
-    far = kit.system.where_logged(y > (35 if single else 70), abs(y) > (1e15 if single else 1e30))
+    crowded = jnp.minimum(y, start.frame.ceiling) > (35 if single else 70)
+    far = kit.system.where_logged(crowded, abs(y) > (1e15 if single else 1e30))
     return ~is_stuck(at) & (total(far.astype(y.dtype)) == 0) & (at.t < (1e25 if single else 1e100))
 
 

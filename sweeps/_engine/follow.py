@@ -18,7 +18,9 @@ class Section(NamedTuple):
     normal: Array
     weight: Array  # of each state in the distance to the anchor
     radius: Array  # a crossing further from the anchor is no return
+    closed: Array  # a return this near is not displaced by a later one
     after: Array  # the lane stops at its first return after this time
+    before: Array  # and gives up at this one
 
 
 class Returns(NamedTuple):
@@ -30,6 +32,8 @@ class Returns(NamedTuple):
     previous: Array  # the time of the return before the best
     last: Array
     crossings: Array
+    closings: Array  # returns that were `closed`
+    late_distance: Array  # the least in the second half of the leg
 
 
 class Leg(NamedTuple):
@@ -37,6 +41,7 @@ class Leg(NamedTuple):
     low: Array
     high: Array
     mean: Array  # of v, not of y
+    travel: Array  # how far each state went, up and down
     returns: Returns
     returned: Array  # it stopped on the section
 
@@ -47,6 +52,7 @@ class _Carry(NamedTuple):
     low: Array
     high: Array
     integral: Array
+    travel: Array
     returns: Returns
     landing: Array  # 1 while the next step is cut to end on the section, 2 once it has
 
@@ -58,7 +64,8 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
     def running(carry: _Carry) -> Array:
         at = carry.at
         more = cursor.has_steps(kit, start, at, start.steps)
-        return more & cursor.can_move(kit, at) & (carry.landing < 2)
+        more &= cursor.elapsed(kit, start, at) < section.before
+        return more & cursor.can_move(kit, start, at) & (carry.landing < 2)
 
     def step(carry: _Carry, running: Array) -> _Carry:
         at, landing = carry.at, carry.landing
@@ -79,7 +86,8 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
 
         best = carry.returns
         passes = returns & ~stops
-        better = passes & (distance < 0.1 * best.distance)
+        better = passes & (distance < 0.1 * best.distance) & (best.distance > section.closed**2)
+        late = passes & (2 * at.steps > start.steps)
         best = Returns(
             *jax.tree.map(
                 lambda new, old: jnp.where(better, new, old),
@@ -88,6 +96,8 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
             ),
             jnp.where(passes, time, best.last),
             best.crossings + crosses,
+            best.closings + (passes & (distance < section.closed**2)),
+            jnp.minimum(best.late_distance, jnp.where(late, distance, jnp.inf)),
         )
 
         h = jnp.where(accept, tried.h, 0)
@@ -102,6 +112,7 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
             jnp.minimum(carry.low, extreme),
             jnp.maximum(carry.high, extreme),
             carry.integral + h * (0.5 * (carry.v + v) + h * (1 / 12) * bend),
+            carry.travel + jnp.abs(h * f0),
             best,
             landing,
         )
@@ -109,15 +120,16 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
     at = cursor.begin(flow, start)
     zero = jnp.zeros_like(start.h)
     v = system.linear(start.y, start.frame)
-    none = Returns(zero + jnp.inf, zero, zero, zero, zero, zero)
-    first = _Carry(at, v, start.y, start.y, jnp.zeros_like(v), none, zero)
+    none = Returns(zero + jnp.inf, *[zero] * 6, zero + jnp.inf)
+    first = _Carry(at, v, start.y, start.y, jnp.zeros_like(v), jnp.zeros_like(v), none, zero)
     last = cursor.run_lanes(running, step, first)
     end = cursor.finish(kit, start, last.at)
     returned = last.landing == 2
     # The step that was cut to reach the section says nothing of the step that the orbit allows.
     end = end._replace(stuck=end.stuck & ~returned)
-    returns = last.returns._replace(distance=jnp.sqrt(last.returns.distance))
-    return Leg(end, last.low, last.high, last.integral / end.time, returns, returned)
+    distance, late = jnp.sqrt(last.returns.distance), jnp.sqrt(last.returns.late_distance)
+    returns = last.returns._replace(distance=distance, late_distance=late)
+    return Leg(end, last.low, last.high, last.integral / end.time, last.travel, returns, returned)
 
 
 def _crossing(

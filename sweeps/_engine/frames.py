@@ -48,7 +48,7 @@ def carry_frame(kit: Kit, start: Start, axes: Array, absent: Array, duration: Ar
 
     def running(at: Cursor) -> Array:
         short = cursor.elapsed(kit, start, at) < duration * (1 - 1e-9)
-        return short & (at.steps < start.steps) & cursor.can_move(kit, at) & ~_landed(at)
+        return short & (at.steps < start.steps) & cursor.can_move(kit, start, at) & ~_landed(at)
 
     def _landed(at: Cursor) -> Array:
         return jnp.isinf(frame.period) & (at.turns > 0)

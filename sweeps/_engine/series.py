@@ -26,7 +26,7 @@ def record(kit: Kit, start: Start, times: Array) -> Series:
         flow, length = since(ends[0]), ends[1] - ends[0]
 
         def running(at: Cursor) -> Array:
-            return (at.turns == 0) & (at.steps < start.steps) & cursor.can_move(kit, at)
+            return (at.turns == 0) & (at.steps < start.steps) & cursor.can_move(kit, start, at)
 
         def step(at: Cursor, running: Array) -> Cursor:
             tried = cursor.attempt(kit, flow, start, at, length)

@@ -79,7 +79,7 @@ def stretch(kit: Kit, start: Start, tangent: Tangent) -> Stretch:
     def sample(carry: _Carry, mark: Array) -> tuple[_Carry, tuple[Array, ...]]:
         def running(carry: _Carry) -> Array:
             more = cursor.has_steps(kit, start, carry.at, mark * start.steps)
-            return more & cursor.can_move(kit, carry.at)
+            return more & cursor.can_move(kit, start, carry.at)
 
         carry = cursor.run_lanes(running, step, carry, normalised)
         carry = normalised(carry._replace(at=across_flow(carry.at)), jnp.array(True))

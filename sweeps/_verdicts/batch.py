@@ -38,10 +38,11 @@ class Orbits(Table):
     slope: np.ndarray
     h: np.ndarray
     path_steps: np.ndarray  # along the orbit itself, without those of shooting
-    low: np.ndarray  # this and the next four describe the last leg
+    low: np.ndarray  # this and the next five describe the last leg
     high: np.ndarray
     weight: np.ndarray  # how much each state counts in a distance
     extent: np.ndarray
+    swings: np.ndarray  # the states that make its loops
     turn_steps: np.ndarray  # steps for each crossing of the section
     growing: np.ndarray  # legs in a row that reached further out
     strained: np.ndarray  # legs in a row whose steps were held back by stability
@@ -61,6 +62,7 @@ class Orbits(Table):
             high=y.copy(),
             weight=np.ones_like(y),
             extent=np.zeros(count),
+            swings=np.ones(y.shape, bool),
             turn_steps=np.full(count, np.inf),
             growing=np.zeros(count, int),
             strained=np.zeros(count, int),
@@ -112,6 +114,7 @@ class Batch:
         self.fates.time[rows] += end.time
         orbits.path_steps[rows] += end.steps
 
+        low, high = np.where(pinned, FLOOR, low), np.where(pinned, FLOOR, high)
         further = reach(system, low, high) - reach(system, orbits.low[rows], orbits.high[rows])
         orbits.growing[rows] = np.where(further > 0.05, orbits.growing[rows] + 1, 0)
 

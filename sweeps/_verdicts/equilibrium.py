@@ -239,4 +239,6 @@ def _judge_degenerate(
     shifted = np.where(
         logged & (point == 0), 0, np.where(logged, abs(point + along), point + along)
     )
-    return rests, attracts, np.where(continuum[:, None], shifted, point)
+    # A multiple root is found only to the square root of the rounding.
+    snapped = np.where(logged & (point < 1e-9), 0, point)
+    return rests, attracts, np.where(continuum[:, None], shifted, snapped)

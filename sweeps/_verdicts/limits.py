@@ -3,11 +3,10 @@
 import numpy as np
 
 from sweeps._codes import Outcome, Reason
-from sweeps._engine import local
 from sweeps._engine.cursor import End
-from sweeps._engine.system import FLOOR
 from sweeps._table import row_max, size
 from sweeps._verdicts.batch import Batch, Phase, reach
+from sweeps._verdicts.newton import flow_and_jacobian
 
 ETERNITY = 1e25
 _STIFF_AFTER = 2**13  # steps; an implicit step costs several explicit ones, and a compilation
@@ -15,7 +14,7 @@ _STIFF_AFTER = 2**13  # steps; an implicit step costs several explicit ones, and
 
 def check_leg(batch: Batch, rows: np.ndarray, end: End) -> None:
     """Blow-up, NaN and a vanishing step."""
-    system, y = batch.system, end.y
+    system, y = batch.system, batch.orbits.y[rows]
     single = batch.settings.dtype == np.float32
     far = reach(system, y, y) > np.log(1e15 if single else 1e30) - 0.01
     batch.give_up(rows[far], Outcome.DIVERGED, Reason.NONE)
@@ -37,20 +36,21 @@ def check_leg(batch: Batch, rows: np.ndarray, end: End) -> None:
 def check_escape(batch: Batch, rows: np.ndarray, end: End) -> None:
     """Slow escape and endless lingering, among the rows that did not prove to be at rest."""
     orbits, system, live = batch.orbits, batch.system, batch.live(rows)
+    y, time = orbits.y[rows], batch.fates.time[rows]
     distance = reach(system, orbits.low[rows], orbits.high[rows])
     steady_growth = (orbits.growing[rows] >= 8) & (orbits.path_steps[rows] > 2**17)
     last_chance = (orbits.growing[rows] >= 6) & (batch.steps_left(rows) <= 0)
     last_chance &= orbits.path_steps[rows] > 2**17
     # With all the time in the world it is still moving outwards, and it has left the box.
-    eternal = end.time >= (ETERNITY if batch.settings.dtype == np.float32 else 1e100)
-    outward = (np.where(system.logged, end.y > 0, abs(end.y) > 1) & ~system.angles) & (
-        end.slope * end.time[:, None] * np.sign(end.y) > 1e-6
+    eternal = time >= (ETERNITY if batch.settings.dtype == np.float32 else 1e100)
+    outward = (np.where(system.logged, y > 0, abs(y) > 1) & ~system.angles) & (
+        end.slope * end.time[:, None] * np.sign(y) > 1e-6
     )
     escaped = (steady_growth & (distance > np.log(1e3))) | (last_chance & (distance > np.log(10)))
     escaped |= eternal & outward.any(axis=1)
     batch.give_up(rows[live & escaped], Outcome.DIVERGED, Reason.NONE)
 
-    returning = (system.logged & (end.y < -1e8) & (end.slope > 0)).any(axis=1)
+    returning = (system.logged & (y < -1e8) & (end.slope > 0)).any(axis=1)
     live &= ~escaped
     batch.give_up(rows[live & returning], Outcome.UNDECIDED, Reason.LINGERS_AT_SADDLES)
     timeless = rows[live & eternal & ~returning]
@@ -63,25 +63,15 @@ def check_budget(batch: Batch) -> None:
     batch.give_up(np.flatnonzero(spent), Outcome.UNDECIDED, batch.orbits.doubt[spent])
 
 
-def log_jacobian(batch: Batch, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The Jacobian of dy/dt at time 0."""
-    system = batch.system
-    v = system.to_linear(np.where(system.logged, np.maximum(y, FLOOR), y))
-    rate, jacobian = batch.engine.run(local.linearise, batch.frame(rows), v)
-    unit = np.where(system.logged, v, 1)
-    growth = np.where(system.logged, rate / unit, 0)
-    return jacobian * unit[:, None] / unit[..., None] - growth[..., None] * np.eye(system.size)
-
-
 def _check_stiffness(batch: Batch, rows: np.ndarray) -> None:
     """Hand over the lanes whose step is set by the edge of the solver's stability region."""
     orbits = batch.orbits
     rows = rows[~batch.fates.stiff[rows] & (orbits.path_steps[rows] > _STIFF_AFTER)]
     if batch.settings.stiff_solver is None or not len(rows):
         return
-    jacobian = np.nan_to_num(log_jacobian(batch, rows, orbits.y[rows]), posinf=0, neginf=0)
+    jacobian = np.nan_to_num(flow_and_jacobian(batch, rows, orbits.y[rows])[1], posinf=0, neginf=0)
     strained = orbits.h[rows] * size(np.linalg.eigvals(jacobian)) > 2.5
-    # An orbit that turns every few hundred steps is mildly stiff at worst.
-    strained &= orbits.turn_steps[rows] > 2000
+    # An orbit that still covers ground with each step has little to gain.
+    strained &= orbits.h[rows] * size(orbits.weight[rows] * orbits.slope[rows]) < 3e-3
     orbits.strained[rows] = np.where(strained, orbits.strained[rows] + 1, 0)
     batch.fates.stiff[rows] = orbits.strained[rows] >= 2

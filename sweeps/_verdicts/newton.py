@@ -6,6 +6,8 @@ import numpy as np
 
 from sweeps._engine import local
 from sweeps._engine.lanes import Engine
+from sweeps._engine.system import FLOOR
+from sweeps._linalg import solve
 from sweeps._table import Table, row_max, size
 from sweeps._verdicts.batch import Batch
 from sweeps._verdicts.fates import Cases
@@ -22,15 +24,35 @@ class Roots(Table):
     downhill: np.ndarray  # each iterate was stable, so the flow takes the same way
 
 
-def linearise(batch: Batch, rows: np.ndarray, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The field and its Jacobian, with any shared totals made attracting."""
+def linearise(
+    batch: Batch, rows: np.ndarray, v: np.ndarray, gently: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The field and its Jacobian, with any shared totals made attracting.
+
+    They attract faster than any other mode or, `gently`, so as not to swamp the slowest state.
+    """
     frame = batch.frame(rows)
     rate, jacobian = batch.engine.run(local.linearise, frame, v)
     if totals := batch.problem.totals:
-        pull = v.shape[1] * size(size(jacobian))[:, None]
+        norms = size(jacobian)
+        fastest = v.shape[1] * row_max(norms)[:, None]
+        least = -row_max(-np.where(norms > 1e-8 * fastest, norms, fastest))[:, None]
+        pull = least if gently else fastest
         rate = rate + pull * totals.correction(v, frame.scale, np.ones_like(v))
         jacobian = jacobian - pull[..., None] * totals.projector(frame.scale)
     return rate, jacobian
+
+
+def flow_and_jacobian(
+    batch: Batch, rows: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """dy/dt at time 0, and its Jacobian in `y`."""
+    system = batch.system
+    v = system.to_linear(np.where(system.logged, np.maximum(y, FLOOR), y))
+    rate, jacobian = batch.engine.run(local.linearise, batch.frame(rows), v)
+    unit = np.where(system.logged, v, 1)
+    own = np.where(system.logged, rate / unit, 0)[..., None] * np.eye(system.size)
+    return rate / unit, jacobian * unit[:, None] / unit[..., None] - own
 
 
 def find_roots(
@@ -50,7 +72,7 @@ def find_roots(
         if not len(active):
             break
         pinned = batch.pinned[rows[active]]
-        rate, jacobian = linearise(batch, rows[active], roots.point[active])
+        rate, jacobian = linearise(batch, rows[active], roots.point[active], gently=True)
         if iteration >= skip and (asked := roots.downhill[active]).any():
             roots.downhill[active[asked]] = _settles_without_turning(jacobian[asked], pinned[asked])
         change, consistent = _newton_step(jacobian, rate)
@@ -85,16 +107,15 @@ def _newton_step(jacobian: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np
     rows = size(jacobian)
     unit = np.where(finite[:, None] & (rows > 0), rows, 1)
     matrix = np.where(finite[:, None, None], jacobian / unit[..., None], 0)
-    target = np.where(finite[:, None], -rate / unit, 0)[..., None]
-    singular = ~(abs(np.linalg.det(matrix)) > 1e-10)
-    if not singular.any():
-        return np.linalg.solve(matrix, target)[..., 0], finite
-    change = np.empty_like(target)
-    change[~singular] = np.linalg.solve(matrix[~singular], target[~singular])
-    change[singular] = np.linalg.pinv(matrix[singular], rcond=1e-12) @ target[singular]
-    residual = abs(matrix @ change - target)[..., 0]
-    allowed = np.where(rows > 0, 1e-12 + 1e-6 * size(target[..., 0])[:, None], 0)
-    return change[..., 0], finite & (residual <= allowed).all(axis=1)
+    target = np.where(finite[:, None], -rate / unit, 0)
+    change, determinant = solve(matrix, target)
+    if not (singular := ~(abs(determinant) > 1e-13)).any():
+        return change, finite
+    shortest = np.linalg.pinv(matrix[singular], rcond=1e-13) @ target[singular, :, None]
+    change[singular] = shortest[..., 0]
+    residual = abs(np.einsum("nij,nj->ni", matrix, change) - target)
+    allowed = np.where(rows > 0, 1e-14 + 1e-6 * size(target)[:, None], 0)
+    return change, finite & (~singular | (residual <= allowed).all(axis=1))
 
 
 def _settles_without_turning(jacobian: np.ndarray, pinned: np.ndarray) -> np.ndarray:

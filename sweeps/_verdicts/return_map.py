@@ -8,10 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweeps._engine.cursor import Start
-from sweeps._engine.follow import Section, follow
-from sweeps._engine.system import FLOOR
-from sweeps._table import Table, size
+from sweeps._engine.follow import Leg, Section, follow
+from sweeps._engine.system import System
+from sweeps._table import Table, dot, size
 from sweeps._verdicts.batch import Batch, pick
+
+CLOSED = 3e-4  # of a loop: crossings are interpolated to about this
+_FORCED_EXTENT = 0.1
+
+
+def loop_extent(forced: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """A forced orbit may shrink to a point and still be a fixed point of its map."""
+    return np.where(forced, np.maximum(extent, _FORCED_EXTENT), extent)
+
+
+def loop_unit(system: System, extent: np.ndarray) -> np.ndarray:
+    """A logarithm that dips by hundreds must still be right to a small part of 1."""
+    return np.minimum(extent, 1) if system.logged.any() else extent
 
 
 @dataclass
@@ -21,17 +34,22 @@ class Aim(Table):
     y: np.ndarray
     normal: np.ndarray
     weight: np.ndarray
+    idle: np.ndarray  # species too rare to act on the others
     extent: np.ndarray  # the size of the loop
+    unit: np.ndarray  # of its errors
+    miss: np.ndarray  # about how far from its start the return will be
     period: np.ndarray
     after: np.ndarray  # the share of the period in which earlier returns fall
     steps: np.ndarray  # expected, at the precision below
-    precision: np.ndarray  # the error allowed in a step, as a share of the loop
-    idle: np.ndarray  # species too rare to act on the others
+    precision: np.ndarray  # the error allowed in a step, in that unit
+
+    @property
+    def rounding(self) -> np.ndarray:
+        return 1e-15 * size(self.weight * self.y) + 1e-300
 
     @property
     def tolerance(self) -> np.ndarray:
-        rounding = 1e-15 * size(self.weight * self.y)
-        return np.maximum(self.precision * np.minimum(self.extent, 1), rounding + 1e-300)
+        return np.maximum(self.precision * self.unit, self.rounding)
 
     @property
     def noise(self) -> np.ndarray:
@@ -41,7 +59,7 @@ class Aim(Table):
     @property
     def resolution(self) -> np.ndarray:
         """The error to expect in a multiplier."""
-        return 10 * np.sqrt(self.tolerance / np.minimum(self.extent, 1))
+        return 10 * np.sqrt(self.tolerance / self.unit)
 
 
 @dataclass
@@ -49,77 +67,88 @@ class Return(Table):
     complete: np.ndarray  # every lane came back, at much the same time
     residual: np.ndarray  # from the start to its return
     derivative: np.ndarray
-    period: np.ndarray
-    period_gradient: np.ndarray
+    traits: np.ndarray  # of the loop: its period, then the low, high and mean of each state
+    trait_derivative: np.ndarray
     steps: np.ndarray
     slope: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    mean: np.ndarray
     earlier_distance: np.ndarray  # this and the next two: the closest return on the way
     earlier_period: np.ndarray
     earlier_previous: np.ndarray
 
+    @property
+    def period(self) -> np.ndarray:
+        return self.traits[:, 0]
+
+    @property
+    def low(self) -> np.ndarray:
+        return self.traits[:, 1::3]
+
+    @property
+    def high(self) -> np.ndarray:
+        return self.traits[:, 2::3]
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.traits[:, 3::3]
+
 
 def return_map(batch: Batch, rows: np.ndarray, aim: Aim) -> Return:
-    system, (count, states) = batch.system, aim.y.shape
+    count, states = aim.y.shape
     forced = batch.forced[rows]
 
     # One lane for the start, and one for each direction in the section.
     pivot = np.where(forced, -1, abs(aim.normal).argmax(axis=1))
     owner, axis = np.nonzero(~aim.idle & (np.arange(states) != pivot[:, None]))
-    nudge = 0.5 * np.sqrt(aim.tolerance * np.minimum(aim.extent, 1))[owner]
     lanes, others = np.concatenate([np.arange(count), owner]), count + np.arange(len(owner))
+    nudge = 0.5 * np.sqrt(aim.tolerance * aim.unit)[owner]
+    tilt = np.where(forced[owner], 0, aim.normal[owner, axis] / aim.normal[owner, pivot[owner]])
     each = aim[lanes]
     each.y[others, axis] += nudge
-    tilt = np.where(forced[owner], 0, aim.normal[owner, axis] / aim.normal[owner, pivot[owner]])
     each.y[others, pivot[owner]] -= nudge * tilt
 
-    frame = batch.frame(rows[lanes])
-    atol = np.broadcast_to(each.tolerance[:, None], each.y.shape)
-    growth = np.where(system.logged, 0.01 * each.tolerance[:, None], 1e-15)
-    budget = np.minimum(3 * each.steps + 64, batch.steps_left(rows[lanes]) // (states + 1))
-    h = 0.2 * each.period / each.steps
-    start = Start.fresh(frame, each.y, atol, growth, budget)._replace(h=h)
-    radius = np.where(forced[lanes], np.inf, 0.4 * each.extent)
-    section = Section(each.y, each.normal, each.weight, radius, each.after * each.period)
-    leg = batch.integrate(follow, rows[lanes], start, section, exact=True)
+    leg, moved, period = _go_round(batch, rows[lanes], each)
     batch.fates.steps[rows] += np.bincount(lanes, leg.end.steps, count)
-
-    # The last step ends beside the section; slide along the flow on to it.
-    moved = system.difference(batch.problem.restore_totals(leg.end.y, frame.scale), each.y)
-    late = np.einsum("ni,ni->n", each.normal, moved)
-    late = np.where(forced[lanes], 0, late / np.einsum("ni,ni->n", each.normal, leg.end.slope))
-    moved -= late[:, None] * leg.end.slope
-    period = leg.end.time - late
-
-    derivative, gradient = np.zeros((count, states, states)), np.zeros((count, states))
-    displaced = each.y[others] - aim.y[owner]
-    derivative[owner, :, axis] = (displaced + moved[others] - moved[owner]) / nudge[:, None]
-    gradient[owner, axis] = (period[others] - period[owner]) / nudge
+    batch.fates.time[rows] += leg.end.time[:count]
     sound = leg.returned & (abs(period / period[lanes] - 1) < 0.03) & np.isfinite(size(moved))
     complete = np.bincount(lanes, ~sound, count) == 0
-    derivative[~complete] = 0
 
-    own = pick(leg, np.arange(count))
-    batch.fates.time[rows] += own.end.time
-    # Below the floor the field no longer feels a population, and differences are only rounding.
-    derivative[
-        np.broadcast_to((own.high < FLOOR)[..., None] & system.logged[:, None], derivative.shape)
-    ] = 0
-    earlier = own.returns
+    def differences(values: np.ndarray) -> np.ndarray:
+        matrix = np.zeros((count, values.shape[1], states))
+        matrix[owner, :, axis] = (values[others] - values[owner]) / nudge[:, None]
+        matrix[~complete] = 0
+        return matrix
+
+    ranges = np.stack([leg.low, leg.high, leg.mean], axis=2).reshape(len(lanes), -1)
+    traits = np.concatenate([period[:, None], ranges], axis=1)
+    earlier = pick(leg.returns, np.arange(count))
     return Return(
         complete,
         moved[:count],
-        derivative,
-        period[:count],
-        gradient,
-        own.end.steps,
-        own.end.slope,
-        own.low,
-        own.high,
-        own.mean,
+        differences(each.y - aim.y[lanes] + moved),
+        traits[:count],
+        differences(traits),
+        leg.end.steps[:count],
+        leg.end.slope[:count],
         earlier.distance,
         earlier.time,
         earlier.previous,
     )
+
+
+def _go_round(batch: Batch, rows: np.ndarray, aim: Aim) -> tuple[Leg, np.ndarray, np.ndarray]:
+    """The leg, the displacement from the start to its return, and the time that took."""
+    system, forced, frame = batch.system, batch.forced[rows], batch.frame(rows)
+    tolerance = np.broadcast_to(aim.tolerance[:, None], aim.y.shape)
+    relative = np.where(system.logged, 0.01 * tolerance, 1e-15)
+    budget = np.minimum(3 * aim.steps + 64, batch.steps_left(rows) // (system.size + 1))
+    start = Start.fresh(frame, aim.y, tolerance, relative, budget)
+    start = start._replace(h=0.2 * aim.period / aim.steps)
+    radius = np.where(forced, np.inf, np.clip(10 * aim.miss, 3e-3 * aim.extent, 0.4 * aim.extent))
+    window = aim.after * aim.period, 1.4 * aim.period
+    section = Section(aim.y, aim.normal, aim.weight, radius, CLOSED * aim.extent, *window)
+    leg = batch.integrate(follow, rows, start, section, exact=True)
+
+    # The last step ends beside the section; slide along the flow on to it.
+    moved = system.difference(batch.problem.restore_totals(leg.end.y, frame.scale), aim.y)
+    late = np.where(forced, 0, dot(aim.normal, moved) / dot(aim.normal, leg.end.slope))
+    return leg, moved - late[:, None] * leg.end.slope, leg.end.time - late

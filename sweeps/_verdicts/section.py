@@ -3,7 +3,7 @@
 import numpy as np
 
 from sweeps._engine.system import System
-from sweeps._table import row_max, size
+from sweeps._table import dot, row_max, size
 from sweeps._verdicts.batch import spans
 
 
@@ -13,25 +13,31 @@ def from_centre(system: System, y: np.ndarray, low: np.ndarray, high: np.ndarray
     return np.where(system.angles & (high - low > 6), 0, offset)
 
 
+def swinging(
+    system: System, travel: np.ndarray, drift: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """The states that make the loop. A section tilted along one that only drifts would slide."""
+    swing = weight * np.where(system.angles, travel, np.maximum(travel - abs(drift), 1e-3 * travel))
+    largest = row_max(swing)[:, None]
+    second = np.sort(swing, axis=1)[:, -min(system.size, 2), None]
+    return swing >= np.clip(second, 1e-3 * largest, 0.3 * largest)
+
+
 def choose_normal(
     system: System,
     y: np.ndarray,
     slope: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
-    weight: np.ndarray,
+    used: np.ndarray,
 ) -> np.ndarray:
     """Across the flow at `y`, and through the middle of the orbit, so a spiral keeps crossing."""
-    span = weight * spans(system, low, high)
-    metric = weight / np.maximum(span, 0.1 * row_max(span)[:, None])
+    span = used * spans(system, low, high)
+    metric = used / np.maximum(span, 0.03 * row_max(span)[:, None])
     flow, radial = metric * slope, metric * from_centre(system, y, low, high)
     flow /= size(flow)[:, None]
-    across = flow - radial * (_dot(flow, radial) / _dot(radial, radial))[:, None]
-    transverse = _dot(across, across) > 0.05 * _dot(flow, flow)
+    across = flow - radial * (dot(flow, radial) / dot(radial, radial))[:, None]
+    transverse = dot(across, across) > 0.05 * dot(flow, flow)
     normal = metric * np.where(transverse[:, None], across, flow)
     normal /= size(normal)[:, None]
     return np.where(np.isfinite(normal), normal, 0)
-
-
-def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.einsum("ni,ni->n", a, b)

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from sweeps._engine import local
 from sweeps._engine.follow import Section, follow
+from sweeps._engine.system import FLOOR
 from sweeps._table import row_max, size
 from sweeps._verdicts import limits
 from sweeps._verdicts.batch import Batch, pick, spans
-from sweeps._verdicts.cycle import Shots, loop_extent, take_aim
+from sweeps._verdicts.cycle import Shots, take_aim
 from sweeps._verdicts.equilibrium import judge_collapse, judge_rest
-from sweeps._verdicts.section import choose_normal
+from sweeps._verdicts.return_map import CLOSED, loop_extent
+from sweeps._verdicts.section import choose_normal, swinging
 from sweeps._verdicts.watch import Watches
 
 _FIRST_LEG = 64
@@ -17,42 +20,73 @@ _CREEPING_STEPS = 1500
 
 
 def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> None:
-    system, before, forced = batch.system, batch.orbits[rows], batch.forced[rows]
+    """One leg for each row, with the point that it starts from as the anchor of its section."""
+    system, orbits, forced = batch.system, batch.orbits, batch.forced[rows]
+    before = orbits[rows]
     start = batch.start(rows, np.clip(0.6 * before.path_steps, _FIRST_LEG, _LONGEST_LEG))
-    normal = choose_normal(system, before.y, before.slope, before.low, before.high, before.weight)
-    radius = np.where(forced, np.inf, 0.5 * before.extent)
+    normal = choose_normal(system, before.y, before.slope, before.low, before.high, before.swings)
+    horizon = _horizon(batch, rows)
     never = np.full(len(rows), np.inf)
-    leg = batch.integrate(
-        follow, rows, start, Section(before.y, normal, before.weight, radius, never)
+    radius = np.where(forced, np.inf, 0.5 * before.extent)
+    section = Section(
+        before.y,
+        normal,
+        before.weight,
+        radius,
+        CLOSED * loop_extent(forced, before.extent),
+        never,
+        horizon,
     )
+    leg = batch.integrate(follow, rows, start, section)
     batch.move(rows, leg.end, leg.low, leg.high)
-    batch.orbits.turn_steps[rows] = leg.end.steps / leg.returns.crossings
+    orbits.swings[rows] = swinging(system, leg.travel, leg.end.y - start.y, orbits.weight[rows])
+    orbits.turn_steps[rows] = leg.end.steps / leg.returns.crossings
     limits.check_leg(batch, rows, leg.end)
 
-    swing, last_swing = (
-        _swing(batch, low, high) for low, high in ((leg.low, leg.high), (before.low, before.high))
-    )
-    creeping = (swing < 0.03) & (batch.orbits.path_steps[rows] > _CREEPING_STEPS)
-    extent = loop_extent(batch, rows, batch.orbits.extent[rows])
-    miss = leg.returns.distance / extent
-    slowing = (swing < 0.8 * last_swing) | (swing < 1e-3) | (leg.end.time >= limits.ETERNITY)
+    motion = _motion(batch, leg.low, leg.high)
+    long = (orbits.path_steps[rows] > _CREEPING_STEPS) | (leg.end.time >= horizon)
+    creeping = long & (motion < 0.03)
+    slowing = (motion < 0.8 * _motion(batch, before.low, before.high)) | (motion < 1e-3)
     resting = batch.live(rows) & ~forced & (slowing | creeping)
-    creeping |= leg.end.time >= limits.ETERNITY
-    judge_rest(batch, rows[resting], batch.orbits.y[rows[resting]], creeping=creeping[resting])
+    judge_rest(batch, rows[resting], orbits.y[rows[resting]], creeping=creeping[resting])
     judge_collapse(batch, rows[batch.live(rows)])
     limits.check_escape(batch, rows, leg.end)
 
-    # A loop no larger than the error of a step is the solver's own jitter.
+    extent = loop_extent(forced, orbits.extent[rows])
+    miss = leg.returns.distance / extent
     aligned = batch.live(rows) & (start.phase == 0) & (leg.end.phase == 0)
-    close = aligned & (miss < 0.1) & (extent > 100 * row_max(start.atol * before.weight))
-    closed = (miss < 1e-4) & (leg.returns.steps < 0.5 * leg.end.steps)
-    watches.wanted[rows] = aligned & ~closed
-    if close.any():
-        take_aim(batch, shots, rows[close], pick(leg.returns, close))
+    # Every period of the leg closed: whatever its tangent does, this orbit is not chaotic.
+    periodic = leg.returns.closings >= np.maximum(0.9 * leg.end.time / leg.returns.time - 1, 2)
+    watches.wanted[rows] = aligned & ~periodic
+    # On a torus late returns come as near as early ones; on a slow drift or spiral they do not.
+    watches.recurs[rows] = leg.returns.late_distance < 10 * leg.returns.distance
+    shots.closings[rows] = periodic * leg.returns.closings
+    # A loop no larger than the error of a step is jitter, and a torus has no loop to find.
+    real = aligned & (extent > 100 * row_max(start.atol * before.weight))
+    real &= ~(
+        watches.recurs[rows] & np.isfinite(watches.flat_span[rows, 0]) & (miss > 0.1 * CLOSED)
+    )
+    take_aim(batch, shots, rows[real], pick(leg.returns, real), miss[real])
 
 
-def _swing(batch: Batch, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _horizon(batch: Batch, rows: np.ndarray) -> np.ndarray:
+    """A leg may not dwarf all the time before it.
+
+    An orbit that slows without end would otherwise sink below its tolerance within one leg, and
+    be carried across a point that it never passes.
+    """
+    horizon = 30 * batch.fates.time[rows]
+    if (first := horizon == 0).any():
+        system, y = batch.system, batch.orbits.y[rows[first]]
+        v = system.to_linear(np.where(system.logged, np.maximum(y, FLOOR), y))
+        rate = batch.engine.run(local.velocity, batch.frame(rows[first]), np.zeros(len(v)), v)
+        horizon[first] = 1e3 / size(rate / np.where(system.logged, v, 1))
+    return np.where(batch.forced[rows] | ~(horizon > 0), np.inf, horizon)
+
+
+def _motion(batch: Batch, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The size of a leg in linear coordinates, where a dying species is at rest."""
     system = batch.system
     low, high = system.to_linear(low), system.to_linear(high)
-    return row_max(spans(system, low, high)) / np.maximum(size(np.where(system.angles, 0, high)), 1)
+    unit = np.maximum(size(np.where(system.angles, 0, high)), 1)
+    return row_max(spans(system, low, high)) / unit

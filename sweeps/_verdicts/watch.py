@@ -14,25 +14,27 @@ from sweeps._engine.stretch import SAMPLES, Stretch, Tangent, stretch
 from sweeps._table import Table, row_max, size
 from sweeps._verdicts import limits
 from sweeps._verdicts.batch import GONE, Batch, Phase, pick, spans
+from sweeps._verdicts.newton import flow_and_jacobian
 from sweeps._verdicts.spectrum import measure_spectrum
 
 _FIRST_WATCH = 3000  # steps of settling before it
 _FIRST_LEG = 4096
 _LONGEST_LEG = 2**18
 _TORUS_LEG = 2**15
-_BLOCKS = 16
-_E_FOLDINGS = 20  # of stretching, before an orbit is called chaotic
+_BLOCKS = 8
+_E_FOLDINGS = 12  # of stretching, before an orbit is called chaotic
 _FINE_EXPONENT = 0.0125
 
 
 @dataclass
 class Watches(Table):
     wanted: np.ndarray  # the last plain leg did not close
+    recurs: np.ndarray  # yet it kept coming back near its start
     due: np.ndarray  # the steps along the orbit at which to begin
     length: np.ndarray  # of the next leg
     direction: np.ndarray
     flat_span: np.ndarray  # of the last watched leg, if the tangent kept its length on it
-    steps: np.ndarray  # this and the rest: summed over an unbroken run of chaotic legs
+    steps: np.ndarray  # this and the rest: summed over an unbroken run of legs that grew
     growth: np.ndarray
     time: np.ndarray
     variance: np.ndarray
@@ -43,7 +45,7 @@ class Watches(Table):
     def blank(cls, count: int, states: int) -> Self:
         generic = np.cos(1 + 2.4 * np.arange(states)) + 0.1
         return cls(
-            np.zeros(count, bool),
+            *np.zeros((2, count), bool),
             np.full(count, float(_FIRST_WATCH)),
             np.full(count, float(_FIRST_LEG)),
             np.tile(generic / np.linalg.norm(generic), (count, 1)),
@@ -70,7 +72,7 @@ class Growth(NamedTuple):
         scatter = np.diff(level) - (total / duration)[:, None] * np.diff(time)
         # Steps between block means of a random walk have two thirds of its variance.
         variance = 1.5 * (_BLOCKS - 1) * scatter.var(axis=1, ddof=1)
-        late = (level[:, -1] - level[:, -4]) / (time[:, -1] - time[:, -4])
+        late = (level[:, -1] - level[:, -3]) / (time[:, -1] - time[:, -3])
         return cls(total, duration, variance, level.reshape(len(level), 4, -1).mean(axis=2), late)
 
 
@@ -104,13 +106,15 @@ def watch(batch: Batch, all_watches: Watches, rows: np.ndarray) -> None:
 
     growth = Growth.of(leg)
     absent = _absent(batch, rows, leg.high)
-    steady = batch.live(rows) & _is_steady(batch, rows, leg, absent)
-    stretching = (growth.total > 3) & (growth.late_rate > 0.2 * growth.total / growth.time)
-    stretching &= _dimension(batch, rows, absent) >= 3
-    batch.fates.wandered[rows] |= stretching & steady
-    _tally(watches, stretching & steady, leg, growth)
+    moving = _moves(batch, leg, absent)
+    steady = batch.live(rows) & moving & _is_steady(batch, rows, leg, absent)
+    stretching = (growth.total > 2) & (growth.late_rate > 0.2 * growth.total / growth.time)
+    stretching &= moving & (_dimension(batch, rows, absent) >= 3)
+    batch.fates.wandered[rows] |= stretching & steady & (growth.total > _E_FOLDINGS)
+    _tally(watches, steady & (growth.total > 0), leg, growth)
     exponent, error = watches.growth / watches.time, np.sqrt(watches.variance) / watches.time
-    proven = (watches.growth > _E_FOLDINGS) & (exponent > 4 * error)
+    proven = stretching & (watches.growth > _E_FOLDINGS) & (exponent > 3.5 * error)
+    proven &= growth.total > 0.3 * exponent * growth.time
     spent = batch.steps_left(rows) < _FIRST_LEG
     fine = (error < _FINE_EXPONENT * exponent) | (watches.steps >= settings.exponent_steps) | spent
     chaotic = proven & fine & ((watches.steps >= settings.chaos_steps) | spent)
@@ -118,9 +122,8 @@ def watch(batch: Batch, all_watches: Watches, rows: np.ndarray) -> None:
     span = np.where(absent, 0, spans(system, leg.low, leg.high))
     flat = steady & _keeps_its_length(growth)
     same_span = size(span - watches.flat_span) < 0.01 * row_max(span)
-    torus = (
-        flat & same_span & (leg.end.steps >= np.maximum(_TORUS_LEG, 300 * orbits.turn_steps[rows]))
-    )
+    long_enough = leg.end.steps >= np.maximum(_TORUS_LEG, 300 * orbits.turn_steps[rows])
+    torus = flat & same_span & long_enough & watches.recurs
     watches.flat_span = np.where(flat[:, None], span, np.nan)
 
     if (done := chaotic | torus).any():
@@ -132,7 +135,10 @@ def watch(batch: Batch, all_watches: Watches, rows: np.ndarray) -> None:
 
     # What is still missing of the least watch, or else as much again.
     missing = settings.chaos_steps - watches.steps
-    longer = np.where(stretching & (missing > 0), np.maximum(missing, length), 2 * length)
+    longer = np.where(stretching & (missing > 0), np.clip(missing, length, 4 * length), 2 * length)
+    longer = np.where(
+        flat & ~stretching, np.maximum(length, _TORUS_LEG) * (1 + (length >= _TORUS_LEG)), longer
+    )
     watches.length = np.minimum(longer, _LONGEST_LEG)
     searching = batch.live(rows) & ~stretching
     watches.due = orbits.path_steps[rows] * np.where(growth.total < -3, 2, 1)
@@ -159,6 +165,12 @@ def _tally(watches: Watches, chaotic: np.ndarray, leg: Stretch, growth: Growth) 
     kept = (chaotic & (watches.steps > leg.end.steps))[:, None]
     watches.low = np.where(kept, np.minimum(watches.low, leg.low), np.inf)
     watches.high = np.where(kept, np.maximum(watches.high, leg.high), -np.inf)
+
+
+def _moves(batch: Batch, leg: Stretch, absent: np.ndarray) -> np.ndarray:
+    """An orbit that rounding has parked on a saddle stretches its tangent too."""
+    late = np.where(absent[:, None], 0, leg.points[:, -SAMPLES // 4 :])
+    return row_max(np.ptp(late, axis=1)) > 100 * batch.settings.rtol * size(late[:, 0]) + 1e-12
 
 
 def _is_steady(batch: Batch, rows: np.ndarray, leg: Stretch, absent: np.ndarray) -> np.ndarray:
@@ -200,7 +212,7 @@ def _contracts(batch: Batch, rows: np.ndarray, leg: Stretch, absent: np.ndarray)
         return np.ones(len(rows), bool)  # the torus is all the space there is
     points, weights = leg.points[:, ::2], np.where(forced[:, None], 1, leg.step_sizes[:, ::2])
     each = np.repeat(rows, points.shape[1])
-    jacobian = limits.log_jacobian(batch, each, points.reshape(len(each), -1))
+    jacobian = flow_and_jacobian(batch, each, points.reshape(len(each), -1))[1]
     diagonal = np.einsum("nii->ni", jacobian).reshape(points.shape) * ~absent[:, None]
     divergence = diagonal.sum(axis=2)
     typical = np.median(size(size(jacobian)).reshape(divergence.shape), axis=1)

@@ -1,0 +1,50 @@
+"""Stable equilibria in the box whose basins are too small for the sampled starts to hit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweeps._codes import Outcome
+from sweeps._engine.lanes import Engine
+from sweeps._field import box_bounds
+from sweeps._linalg import solve
+from sweeps._table import size
+from sweeps._verdicts.batch import Batch
+from sweeps._verdicts.equilibrium import judge_rest
+from sweeps._verdicts.fates import Cases, Fates
+from sweeps._verdicts.newton import flow_and_jacobian
+from sweeps._verdicts.problem import Problem
+from sweeps._verdicts.spectrum import complete_exponents
+
+_ITERATIONS = 16
+_LONGEST_STEP = 0.5  # in boxes, or in the logarithm of a population
+
+
+def hidden_sinks(engine: Engine, problem: Problem, guesses: Cases) -> tuple[Cases, Fates]:
+    """The sinks that damped Newton steps reach from `guesses`, with every species present."""
+    system = problem.system
+    with np.errstate(all="ignore"):
+        batch = Batch(engine, problem, guesses)
+        y, converged = guesses.y.copy(), np.zeros(len(guesses), bool)
+        rows = np.flatnonzero(~batch.forced & np.isfinite(size(y)))
+        low, high = (bound / guesses.scale for bound in box_bounds(system.model, guesses.theta))
+        for _ in range(_ITERATIONS):
+            rate, jacobian = flow_and_jacobian(batch, rows, y[rows])
+            change = solve(jacobian, -rate)[0]
+            length = size(change)
+            y[rows] += change / np.maximum(length / _LONGEST_STEP, 1)[:, None]
+            converged[rows] = length < 1e-9
+            rows = rows[(length >= 1e-9) & (length < 1e3)]
+            if not len(rows):
+                break
+        v = system.to_linear(y)
+        converged &= (system.angles | ((low <= v) & (v <= high))).all(axis=1)
+        roots = replace(guesses, y=y)[converged]
+        key = np.column_stack([roots.cell, np.round(system.difference(roots.y, 0 * roots.y), 6)])
+        roots = roots[np.sort(np.unique(key, axis=0, return_index=True)[1])]
+
+        batch = Batch(engine, problem, roots)
+        judge_rest(batch, np.arange(len(roots)), roots.y, radius=1e-6)
+        complete_exponents(batch)
+    sink = (batch.fates.outcome == Outcome.EQUILIBRIUM) & batch.fates.attracts
+    return roots[sink], batch.fates[sink]
