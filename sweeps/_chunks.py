@@ -35,6 +35,9 @@ class Cuts:
         """The place of a box among the boxes."""
         return tuple(map(int, np.unravel_index(part, self._counts)))
 
+    def slices(self, part: int) -> tuple[slice, ...]:
+        return tuple(slice(i * side, (i + 1) * side) for i, side in zip(self.index(part), self.box))
+
     def span(self, part: int) -> range:
         first, size = 0, 1
         for index, length, side in zip(self.index(part), self.shape, self.box):

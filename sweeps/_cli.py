@@ -9,10 +9,10 @@ from typing import Any
 import click
 
 import sweeps
-from sweeps._errors import InputError, unknown_name
+from sweeps._errors import InputError, WriteFailed, unknown_name
 
 _PATH = click.Path(path_type=Path, readable=False)
-_overwrite = click.option("--overwrite", is_flag=True, help="Replace files that exist.")
+_overwrite = click.option("--overwrite", is_flag=True, help="Replace files (never a store).")
 
 
 class _Mistake(click.ClickException):
@@ -29,8 +29,12 @@ def _one_sentence() -> Iterator[None]:
         raise _Mistake(str(error)) from error
     except click.UsageError as error:
         raise _Mistake(error.format_message()) from error
+    except WriteFailed as error:
+        raise click.ClickException(str(error.strerror)) from error
     except MemoryError as error:
-        raise click.ClickException("Out of memory: use fewer cells or starts.") from error
+        raise click.ClickException(
+            "Out of memory: stream to disk with --out run.zarr, or use fewer cells or starts."
+        ) from error
 
 
 class _Commands(click.Group):
@@ -55,7 +59,8 @@ def main() -> None:
 @click.argument("assignments", nargs=-1, metavar="[NAME=VALUES]...")
 @click.option("--starts", type=click.IntRange(1), metavar="N", help="Sobol starts a cell [32].")
 @click.option("--seed", type=int, default=0, metavar="N", help="Of the Sobol starts [0].")
-@click.option("--out", "-o", type=_PATH, help="Save the dataset here (.nc).")
+@click.option("--out", "-o", type=_PATH, help="Save here: .nc, or .zarr to stream and resume.")
+@click.option("--keep", type=click.Choice(["all", "cells"]), default="all", help="Which variables.")
 @click.option("--plot", "figure", type=_PATH, help="Draw the map here (.png, .pdf, .svg).")
 @_overwrite
 @click.option("--spectrum", is_flag=True, help="Measure all Lyapunov exponents.")
@@ -65,6 +70,8 @@ def main() -> None:
 @click.option("--atol", type=float, help="In the states' units [follows each orbit].")
 @click.option("--max-steps", type=float, metavar="N", help="The budget of a trajectory.")
 @click.option("--chaos-steps", type=float, metavar="N", help="How long chaos is watched.")
+@click.option("--devices", metavar="NAMES", help="cpu, gpu or gpu:0,gpu:2 [every GPU, else cpu].")
+@click.option("--scheduler", "client", metavar="ADDRESS", help="Run on this dask cluster.")
 @click.option("--quiet", "-q", is_flag=True, help="Print only errors.")
 def run(
     model: str,
@@ -88,13 +95,17 @@ def run(
     K=1:12:100         100 values from 1 to 12
     K=0.01:100:50:log  50 values, evenly spaced in their logarithm
     N0=0:12:500 P0=1   starts on a line, in place of --starts
+
+    With --out NAME.zarr the same command resumes a run that was stopped, and a larger --max-steps
+    reruns only the undecided cells.
     """
     from sweeps._command import catalogue, datasets, describe, values
 
     assigned = values.read_assignments(assignments)
     if out and figure and os.path.realpath(out) == os.path.realpath(figure):
         raise InputError("--out and --plot name the same file: give each its own.")
-    if out:
+    store = out if out and datasets.is_store(out) else None
+    if out and not store:
         datasets.check_dataset_path(out, overwrite)
     loaded = catalogue.load_model(model)
     params, initial = values.split_assignments(loaded, assigned, starts)
@@ -102,13 +113,13 @@ def run(
         from sweeps._command import figures
 
         figures.check_figure_path(figure, overwrite)
-        figures.check_drawable(params, initial)
+        figures.check_drawable(params, initial, options["keep"])
 
     dataset = sweeps.sweep(
-        loaded, params, initial, solver=_solver(solver), progress=not quiet, **options
+        loaded, params, initial, solver=_solver(solver), store=store, progress=not quiet, **options
     )
     # The dataset is saved first: nothing that goes wrong afterwards can lose it.
-    if out:
+    if out and not store:
         datasets.save_dataset(dataset, out, overwrite)
     if figure:
         _draw_after_run(dataset, figure, overwrite, out)
@@ -194,4 +205,4 @@ def info(file: Path) -> None:
     from sweeps._command import datasets, describe
 
     with datasets.open_dataset(file) as dataset:
-        click.echo(describe.describe_dataset(dataset))
+        click.echo(describe.describe_dataset(dataset, file))

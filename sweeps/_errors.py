@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A mistake in a model, an axis, an option or a path. The message names the remedy."""
 
 
+class WriteFailed(OSError):
+    """A store could not be written to. Its `strerror` says how to resume."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     known = list(known)

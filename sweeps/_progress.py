@@ -3,7 +3,7 @@
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -48,11 +48,19 @@ class Progress:
 
     def say(self, text: str) -> None:
         if self.shown:
+            if self._bar is not None:
+                self._bar.clear()
             print(text, file=sys.stderr, flush=True)
+
+    def remark(self, text: str) -> None:
+        """Say it only in a run so long that someone may wonder what it is doing."""
+        if self.seconds > _LOG_SECONDS[0]:
+            self.say(text)
 
     def conclude(self, model: str, devices: str, tally: "Tally") -> None:
         ran = self.total - self._initial
-        self.say(f"{model}: {ran:,} trajectories in {self.seconds:.1f} s on {devices}\n{tally}")
+        count = "1 trajectory" if ran == 1 else f"{ran:,} trajectories"
+        self.say(f"{model}: {count} in {self.seconds:.1f} s on {devices}\n{tally}")
 
     def __enter__(self) -> Self:
         return self
@@ -60,6 +68,7 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
+            self._bar = None
 
 
 def count_codes(columns: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +92,9 @@ class Tally:
         return summary(self.outcomes, self.reasons)
 
 
-def summary(outcomes: np.ndarray, reasons: np.ndarray) -> str:
+def summary(
+    outcomes: np.ndarray | Mapping[int, int], reasons: np.ndarray | Mapping[int, int]
+) -> str:
     """The count of each outcome, and what to do about those without a verdict."""
     counts = [f"{outcomes[kind]:,} {kind.name.lower()}" for kind in Outcome if outcomes[kind]]
     advice = [

@@ -14,7 +14,7 @@ from sweeps._plan import Plan
 from sweeps._verdicts.problem import Settings
 
 _COPIES = 3  # of each attractor, while they are linked
-_COMPRESSION = 0.5  # hopeful, since a store that does fill the disk can be resumed
+_COMPRESSION = 0.2  # hopeful, since a store that does fill the disk can be resumed
 _KEEP_CELLS = "keep='cells' (--keep cells)"
 
 

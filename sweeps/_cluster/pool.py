@@ -1,5 +1,6 @@
 """The jobs of a sweep as dask tasks. The scheduler redoes those of a lost worker."""
 
+import queue
 import sys
 import uuid
 import warnings
@@ -73,19 +74,23 @@ class Cluster(Pool):
     ) -> Iterator[tuple[int, Result]]:
         waiting = enumerate(jobs)
         running: dict[distributed.Future, int] = {}
+        done: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
         try:
             while not self.stop.is_set():
                 for index, job in islice(waiting, max(2 * self._threads() - len(running), 0)):
                     task = pickle_task((function, job), self._shared)
-                    running[self._submit(worker.run_task, self._token, self._parcel, task)] = index
+                    future = self._submit(worker.run_task, self._token, self._parcel, task)
+                    running[future] = index
+                    future.add_done_callback(done.put)
                 if not running:
                     return
-                with suppress(TimeoutError):
-                    distributed.wait(list(running), _PATIENCE, return_when="FIRST_COMPLETED")
-                for future in [future for future in running if future.done()]:
-                    device, result = future.result()
-                    self._used.add(device)
-                    yield running.pop(future), result
+                try:
+                    future = done.get(timeout=_PATIENCE)
+                except queue.Empty:
+                    continue
+                device, result = future.result()
+                self._used.add(device)
+                yield running.pop(future), result
             raise Stopped
         finally:
             for future in running:

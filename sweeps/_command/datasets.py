@@ -9,16 +9,23 @@ import numpy as np
 import xarray as xr
 
 from sweeps._command.values import Values
+from sweeps._dataset import files
 from sweeps._errors import InputError, unknown_name
 from sweeps._files import check_writable, write_whole
 
 _NETCDF_SUFFIXES = "", ".nc", ".nc4", ".netcdf", ".cdf", ".h5", ".hdf5"
 
 
+def is_store(path: Path) -> bool:
+    return path.suffix.lower() == ".zarr"
+
+
 def check_dataset_path(path: Path, overwrite: bool) -> None:
     check_writable(path, overwrite)
     if path.suffix.lower() not in _NETCDF_SUFFIXES:
-        raise InputError(f"Cannot save a dataset as {path.suffix}: end the name of {path} in .nc.")
+        raise InputError(
+            f"Cannot save a dataset as {path.suffix}: end the name of {path} in .nc or .zarr."
+        )
 
 
 def save_dataset(dataset: xr.Dataset, path: Path, overwrite: bool) -> None:
@@ -41,7 +48,9 @@ def open_dataset(path: Path) -> xr.Dataset:
     if not path.exists():
         raise InputError(f"{path} does not exist: name a file that `sweeps run --out` wrote.")
     try:
-        dataset = xr.open_dataset(path.resolve())
+        dataset = files.open_dataset(path)
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         raise InputError(
             f"Cannot read {path} as a dataset: name a file that `sweeps run --out` wrote."

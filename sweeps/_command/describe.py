@@ -2,15 +2,19 @@
 
 import json
 import textwrap
+from collections import Counter
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from sweeps._chunks import Cuts
+from sweeps._dataset.files import INCOMPLETE
 from sweeps._labels import meanings, state_names
 from sweeps._model import Model
-from sweeps._progress import count_codes, summary
+from sweeps._progress import summary
 
 
 def describe_model(name: str, model: Model) -> str:
@@ -20,8 +24,8 @@ def describe_model(name: str, model: Model) -> str:
     return "\n".join([name, _row("  state", state), _row("  parameters", _pairs(model.params))])
 
 
-def describe_dataset(dataset: xr.Dataset) -> str:
-    """What was run, and how it came out."""
+def describe_dataset(dataset: xr.Dataset, path: Path | None = None) -> str:
+    """What was run, and how it came out. The `path` of a store tells how far it is."""
     attrs = dataset.attrs
     rows = [("model", f"{attrs.get('model', '?')} ({', '.join(state_names(dataset))})")]
     rows += [
@@ -37,22 +41,24 @@ def describe_dataset(dataset: xr.Dataset) -> str:
         if values := json.loads(attrs.get(name, "{}")):
             rows.append((label, _pairs(values)))
     rows.append(("device", attrs.get("device", "?")))
+    if INCOMPLETE in attrs:
+        rows.append(("unfinished", f"{_how_far(path)}repeat its command to resume"))
     lines = [_row(*row) for row in rows]
     if "outcome" in dataset and "reason" in dataset:
-        codes = {name: dataset[name].values for name in ("outcome", "reason")}
-        lines.append(f"{'outcomes':<{_INDENT}}{summary(*count_codes(codes))}")
+        counts = _count(dataset["outcome"]), _count(dataset["reason"])
+        lines.append(f"{'outcomes':<{_INDENT}}{summary(*counts) or 'none yet'}")
     return "\n".join([*lines, "", describe_regimes(dataset)])
 
 
 def describe_regimes(dataset: xr.Dataset) -> str:
     """How many cells each regime has or, for a single cell, its attractors."""
     regime = dataset["regime"]
-    if regime.size == 1 and dataset["n_attractors"].sum() > 0:
+    if regime.size == 1 and dataset["n_attractors"].sum() > 0 and INCOMPLETE not in dataset.attrs:
         return _describe_cell(dataset.squeeze(regime.dims))
-    names = meanings(regime)
+    names = {-1: "not yet run", **meanings(regime)}
     lines = [
         f"{count:>10,}  {count / regime.size:>6.1%}  {names[code]}"
-        for code, count in zip(*np.unique(regime, return_counts=True))
+        for code, count in sorted(_count(regime).items())
     ]
     return "\n".join([f"{'cells':>10}  {'share':>6}  regime", *lines])
 
@@ -64,6 +70,25 @@ _JSON_ROWS = (
     ("settings", "settings"),
     ("versions", "versions"),
 )
+
+
+def _count(codes: xr.DataArray) -> Counter[int]:
+    """A part at a time, since a store may be larger than the memory."""
+    cuts, counts = Cuts.of(codes.shape, 2**22), Counter[int]()
+    for part in range(len(cuts)):
+        values, repeats = np.unique(codes.variable[cuts.slices(part)].values, return_counts=True)
+        counts.update(dict(zip(values.tolist(), repeats.tolist())))
+    return counts
+
+
+def _how_far(path: Path | None) -> str:
+    from sweeps._store.folder import MANIFEST, Folder
+
+    if path is None or not (path / MANIFEST).is_file():
+        return ""
+    done, total = Folder(path).progress()
+    stage = ", but attractors not yet linked" * (done == total)
+    return f"{done:,} of {total:,} trajectories ({100 * done // total}%) written{stage}; "
 
 
 def _describe_cell(cell: xr.Dataset) -> str:

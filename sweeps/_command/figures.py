@@ -11,6 +11,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 
 from sweeps import plot
 from sweeps._command.values import Values
+from sweeps._dataset.files import INCOMPLETE
 from sweeps._errors import InputError
 from sweeps._files import check_writable, write_whole
 from sweeps._labels import cell_dims, start_dims
@@ -23,7 +24,7 @@ def check_figure_path(path: Path, overwrite: bool) -> None:
         raise InputError(f"Cannot tell the format of {path}: end its name in .png, .pdf or .svg.")
 
 
-def check_drawable(params: dict[str, Values], initial: Any) -> None:
+def check_drawable(params: dict[str, Values], initial: Any, keep: str = "all") -> None:
     """Refuse, before the sweep, a figure that could not be drawn after it."""
     starts = initial if isinstance(initial, dict) else {}
     cells, grid = (
@@ -31,6 +32,8 @@ def check_drawable(params: dict[str, Values], initial: Any) -> None:
     )
     if starts and not cells and not grid:
         raise InputError("One start in one cell makes no map: sweep something, or drop --plot.")
+    if keep == "cells" and not cells:
+        raise InputError("A map of one cell shows its starts: drop --keep cells, or drop --plot.")
     if (drawn := cells or grid) and not _fits(drawn):
         raise InputError(
             "--plot has room for two axes and a short third: drop it, and draw slices of the "
@@ -61,7 +64,8 @@ def _best_kind(dataset: xr.Dataset) -> str:
     grid = {dim: dataset.sizes[dim] for dim in start_dims(dataset) if dim != "sample"}
     has_map = any(size > 1 for size in grid.values()) and _fits(cells | grid)
     one_cell = dataset["regime"].size == 1 and bool(start_dims(dataset))
-    return "basins" if "attractor" in dataset and (has_map or one_cell) else "regions"
+    numbered = "attractor" in dataset and (INCOMPLETE not in dataset.attrs or not cells)
+    return "basins" if numbered and (has_map or one_cell) else "regions"
 
 
 def _fits(sizes: dict[Any, int]) -> bool:

@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from sweeps._errors import WriteFailed
+
 _DISK_ERRORS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ESTALE
 _UNCLAIMED = signal.SIG_DFL, signal.default_int_handler
 
@@ -41,7 +43,8 @@ def resumable(store: str) -> Iterator[list[threading.Event]]:
             print(f"Stopped. {advice}", file=sys.stderr, flush=True)
             raise (heard[0] if heard else error) from None
         if isinstance(error, OSError) and error.errno in _DISK_ERRORS:
-            raise OSError(error.errno, f"A write failed ({error.strerror}). {advice}") from error
+            cause = f"A write failed ({error.strerror})."
+            raise WriteFailed(error.errno, f"{cause} {advice}") from error
         raise
     finally:
         for number, handler in replaced.items():

@@ -71,5 +71,6 @@ def _complete(store: Store, workers: Pool, problem: Problem, progress: bool) -> 
         if kept:
             report.say(f"Resuming {store.folder.name}: {kept:,} of {plan.size:,} trajectories kept")
         stream(store, backlog, workers, problem, report)
+        report.remark("Linking attractors across cells")
         finish(store, workers, problem)
     report.conclude(plan.model.name, workers.describe(), backlog.tally)

@@ -111,7 +111,8 @@ class Store:
         arrays = flatten(block.attractors, "attractors") | {"strays": block.strays}
         arrays |= {name: block.columns[name] for name in _IN_RECEIPT}
         notes = {"checksum": checksum(files), "max_steps": self.settings.max_steps}
-        files |= self.arrays.encode(preview, chunk)
+        # Backwards, so that a reader who finds `outcome` finds the rest too.
+        files = dict(reversed(files.items())) | self.arrays.encode(preview, chunk)
         self.folder.write(files | {f"{RECEIPTS}/{chunk}": Record(arrays, notes).to_bytes()})
 
     def verified(self, chunk: int) -> Record | None:

@@ -1,0 +1,92 @@
+"""What streaming to a store costs in memory and time.
+
+    python scripts/benchmarks/streaming.py               # 1 and 10 million trajectories
+    python scripts/benchmarks/streaming.py --scale 0.1   # a tenth of each
+
+Each case runs in a process of its own, after a warm-up that compiles the kernels. The model is
+about the cheapest there is, which makes the store's share of the time about the largest.
+"""
+
+import argparse
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import sweeps
+
+
+def cusp(t: Any, u: Any, p: Any) -> Any:
+    return p.a + p.b * u - u**3
+
+
+def measure(cells: int, starts: int, stored: bool, folder: str) -> dict[str, float]:
+    model = sweeps.Model(cusp, ("x",), {"a": 0.1, "b": 1.0}, {"x": (-2, 2)})
+    side = round(cells**0.5)
+    grid = {"a": np.linspace(-1, 1.01, side), "b": np.linspace(-1.03, 2, side)}
+    coarse = {name: axis[:: max(side // 24, 1)] for name, axis in grid.items()}
+    sweeps.sweep(model, coarse, 32, store=Path(folder, "warm-up.zarr"), progress=False)
+
+    store = Path(folder, "run.zarr") if stored else None
+    began, cpu_began = time.perf_counter(), time.process_time()
+    sweeps.sweep(model, grid if side > 1 else {}, starts, store=store, progress=False)
+    seconds, cpu_seconds = time.perf_counter() - began, time.process_time() - cpu_began
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return {
+        "trajectories": side**2 * starts,
+        "seconds": seconds,
+        "cpu_seconds": cpu_seconds,
+        "peak": peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024),
+        "disk": sum(file.stat().st_size for file in Path(folder).glob("run.zarr/**/*")) / 1e6,
+    }
+
+
+def case(name: str, cells: float, starts: float, stored: bool) -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        arguments = json.dumps([int(cells), int(starts), stored, folder])
+        command = [sys.executable, __file__, "--measure", arguments]
+        result = json.loads(subprocess.check_output(command))
+    print(
+        f"| {name} | {result['trajectories']:,} | {result['seconds']:.1f} "
+        f"| {result['cpu_seconds']:.1f} | {result['peak']:.0f} | {result['disk']:.0f} |",
+        flush=True,
+    )
+    return result
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--scale", type=float, default=1, help="multiplies every size")
+    parser.add_argument("--starts", type=int, default=128, help="in each cell of the maps")
+    parser.add_argument("--measure", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.measure:
+        print(json.dumps(measure(*json.loads(options.measure))))
+        return
+
+    million, starts = 1e6 * options.scale, options.starts
+    with tempfile.TemporaryDirectory() as folder:  # compiling would raise the first case's peak
+        subprocess.check_output(
+            [sys.executable, __file__, "--measure", json.dumps([4, starts, True, folder])]
+        )
+    print("| case | trajectories | seconds | CPU seconds | peak MB | disk MB |")
+    print("|---|--:|--:|--:|--:|--:|")
+    in_memory = case("map, in memory", million / starts, starts, False)
+    small = case("map, stored", million / starts, starts, True)
+    large = case("map, stored", 10 * million / starts, starts, True)
+    case("one cell, stored", 1, 4 * million, True)
+    print(
+        f"\nTen times the trajectories take {large['peak'] / small['peak']:.2f} times the memory. "
+        f"The store takes {small['seconds'] / in_memory['seconds']:.2f} times the time, and "
+        f"{small['cpu_seconds'] / in_memory['cpu_seconds']:.2f} times the CPU time."
+    )
+
+
+if __name__ == "__main__":
+    main()

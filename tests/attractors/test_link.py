@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from long_runs import GRID, assert_same, sweep_cusp
+
+from sweeps._attractors import neighbours
+from sweeps._attractors.branches import _join
+
+
+@pytest.fixture(scope="module")
+def cusp():
+    return sweep_cusp()
+
+
+def test_seeds_find_the_sink_that_no_start_reaches(cusp):
+    bistable = 27 * cusp.a**2 < 4 * cusp.b**3
+    assert (cusp.n_attractors == 1 + bistable).all()
+    assert (cusp.basin_fraction.min("slot") == 0).all()
+
+
+def test_the_two_sheets_of_a_cusp_are_two_branches(cusp):
+    branches = cusp.attractor_branch.values[cusp.n_attractors.values == 2]
+    assert np.unique(branches, axis=0).tolist() in ([[0, 1]], [[1, 0]])
+
+
+@pytest.mark.parametrize("tile", [7, 50])
+def test_the_size_of_a_tile_changes_nothing(cusp, tile, monkeypatch):
+    monkeypatch.setattr(neighbours, "TILE", tile)
+    assert_same(sweep_cusp(), cusp)
+
+
+def test_the_order_of_an_axis_changes_nothing(cusp, monkeypatch):
+    monkeypatch.setattr(neighbours, "TILE", 50)
+    shuffled = {name: np.random.default_rng(0).permutation(axis) for name, axis in GRID.items()}
+    assert_same(sweep_cusp(shuffled).sortby(["a", "b"]), cusp)
+
+
+PAIRS = st.lists(st.lists(st.integers(0, 9), min_size=2, max_size=2, unique=True), max_size=15)
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(PAIRS, PAIRS)
+def test_joining_takes_each_link_in_turn_unless_it_unites_a_clash(links, clashes):
+    expected = np.arange(10)
+    for a, b in links:
+        low, high = sorted(expected[[a, b]])
+        joined = np.where(expected == high, low, expected)
+        if all(joined[c] != joined[d] for c, d in clashes):
+            expected = joined
+    found = _join(10, *(np.array(pairs, int).reshape(-1, 2) for pairs in (links, clashes)))
+    assert found.tolist() == np.unique(expected, return_inverse=True)[1].tolist()

@@ -1,0 +1,45 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from long_runs import assert_same, sweep_cusp
+
+from sweeps import InputError, _room
+
+HUGE = {"a": np.linspace(0, 1, 10**6), "b": np.linspace(0, 1, 10**6)}
+
+
+def test_a_result_too_large_for_memory_is_refused_with_its_size():
+    with pytest.raises(InputError, match=r"32,000,000,000,000 traj.* PB of memory.*store="):
+        sweep_cusp(HUGE, 32)
+
+
+def test_keeping_cells_is_offered_where_it_would_fit():
+    with pytest.raises(InputError, match="keep='cells'"):
+        sweep_cusp({}, 10**12)
+
+
+def test_a_result_too_large_for_the_disk_is_refused_before_anything_is_written(tmp_path):
+    with pytest.raises(InputError, match=r"needs about .*B at .*larger disk"):
+        sweep_cusp(HUGE, 10**4, store=tmp_path / "run.zarr")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_limit_of_a_batch_job_counts(monkeypatch):
+    monkeypatch.setattr(_room, "_job_limits", lambda: [10**4])
+    with pytest.raises(InputError, match="10 kB is free"):
+        sweep_cusp()
+
+
+def test_keeping_cells_fits_where_keeping_all_does_not(monkeypatch):
+    everything = sweep_cusp({}, 4000)
+    memory = SimpleNamespace(available=everything.nbytes // 2)
+    monkeypatch.setattr(_room.psutil, "virtual_memory", lambda: memory)
+    with pytest.raises(InputError, match="keep='cells'"):
+        sweep_cusp({}, 4000)
+    assert_same(sweep_cusp({}, 4000, keep="cells"), everything.drop_dims("sample"))
+
+
+def test_an_unknown_keep_is_refused():
+    with pytest.raises(InputError, match="'all' or 'cells'"):
+        sweep_cusp(keep="some")
