@@ -97,7 +97,9 @@ def _read_params(model: Model, params: Mapping[str, Any]) -> tuple[Grid, Window]
         if not numbers.ndim:
             continue
         if not isinstance(value, tuple | list) or numbers.shape != (2,) or numbers[0] >= numbers[1]:
-            raise InputError(f"{name} is neither a number nor a range: pass (low, high), low < high.")
+            raise InputError(
+                f"{name} is neither a number nor a range: pass (low, high), low < high."
+            )
         ranges[name] = numbers
     grid = Grid(model, {**params, **{name: ends.mean() for name, ends in ranges.items()}})
     if len(ranges) not in (1, 2):
@@ -146,10 +148,10 @@ def _over_plane(
     curves = [(kind, curve) for kind in KINDS if kind in kinds for curve in plane.curves[kind]]
     rows = [row for number, curve in enumerate(curves) for row in _curve_rows(*curve, number)]
     unfinished = [note for curve in curves for note in _unfinished(*curve)]
-    strays = [event for event in plane.strays if event.kind in kinds]
-    for number, (kind, solution, _) in enumerate(strays, len(curves)):
-        rows.append(_row(kind, solution) | {"curve": number, "finished": False, "end": End.STUCK})
-        unfinished.append(_note(kind, window.values(solution.theta), End.STUCK))
+    strays = [(event, end) for event, end in plane.strays if event.kind in kinds]
+    for number, ((kind, solution, _), end) in enumerate(strays, len(curves)):
+        rows.append(_row(kind, solution) | {"curve": number, "finished": False, "end": end})
+        unfinished.append(_note(kind, window.values(solution.theta), end))
     events = sorted(plane.events, key=lambda e: (KINDS.index(e.kind), *e.solution.theta))
     return rows + [_row(e.kind, e.solution) for e in events if e.kind in kinds], unfinished
 
@@ -199,7 +201,9 @@ def _tabulate(rows: list[Row], window: Window, names: list[str], n: int) -> xr.D
         variables[name] = "point", np.array([row["theta"][k] for row in rows], float), attrs
     for name, (blank, long_name) in _COLUMNS.items():
         if name in _BY_STATE:
-            values = np.reshape([row[name][:n] if name in row else [blank] * n for row in rows], (-1, n))
+            values = np.reshape(
+                [row[name][:n] if name in row else [blank] * n for row in rows], (-1, n)
+            )
         else:
             values = np.array([row.get(name, blank) for row in rows], type(blank))
         variables[name] = ("point", "state")[: values.ndim], values, {"long_name": long_name}

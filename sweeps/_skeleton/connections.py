@@ -67,7 +67,9 @@ class Separatrix:
     def path(self) -> Path:
         time = 1 if self.leaves else -1
         pieces, extent = [], 0.0
-        for piece in wander(self.plane, self.start, self.saddle.theta, time, self.pieces or _PIECES):
+        for piece in wander(
+            self.plane, self.start, self.saddle.theta, time, self.pieces or _PIECES
+        ):
             pieces.append(piece)
             moved = np.ptp(self.plane.to_x(piece.w), axis=0).max()
             extent += moved
@@ -107,7 +109,9 @@ class Separatrix:
         ]
         if not alike:
             raise Lost
-        return min(alike, key=lambda other: np.linalg.norm(face.wrapped(other.saddle.w - self.saddle.w)))
+        return min(
+            alike, key=lambda other: np.linalg.norm(face.wrapped(other.saddle.w - self.saddle.w))
+        )
 
     def moved(self, theta: np.ndarray) -> "Separatrix":
         face, w = self.saddle.face, self.saddle.w
@@ -119,7 +123,9 @@ class Separatrix:
             w = w - step
             if np.abs(step).max(initial=0) < 1e-10:
                 saddle = Equilibrium(face, theta, w, sorted_eigenvalues(jet.jacobian))
-                return replace(self.closest(separatrices(saddle)), pieces=self.pieces, e_folds=self.e_folds)
+                return replace(
+                    self.closest(separatrices(saddle)), pieces=self.pieces, e_folds=self.e_folds
+                )
         raise Lost
 
 
@@ -160,7 +166,9 @@ class Connection(NamedTuple):
         k, time, _ = self._passage()
         end = min(k + 3, len(path.t) - 1)
         divergence = plane.shoot(path.w[:end], np.diff(path.t[: end + 1]), self.theta).divergence
-        magnification = np.cumsum(divergence) - np.log(np.linalg.norm(path.velocity[1 : end + 1], axis=1))
+        magnification = np.cumsum(divergence) - np.log(
+            np.linalg.norm(path.velocity[1 : end + 1], axis=1)
+        )
         earlier = time - path.t[1 + np.argmin(magnification)]
         e_folds = self.entering.gate.e_folds - earlier * self.entering.saddle.eigenvalues[1].real
         leaving = replace(self.leaving, pieces=min(_PIECES, int(1.3 * end / STEPS_PER_CALL + 1.5)))
@@ -219,7 +227,9 @@ class Connection(NamedTuple):
 
 def connections_along(window: Window, samples: list[list[Equilibrium]]) -> Iterator[Event]:
     """The connections between consecutive samples of the equilibria along one parameter."""
-    sampled = [[s for equilibrium in sample for s in separatrices(equilibrium)] for sample in samples]
+    sampled = [
+        [s for equilibrium in sample for s in separatrices(equilibrium)] for sample in samples
+    ]
     for here, there in pairwise(sampled):
         for pair in product((s for s in here if s.leaves), (s for s in here if not s.leaves)):
             with suppress(Lost):

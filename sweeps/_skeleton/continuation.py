@@ -20,7 +20,6 @@ from sweeps._skeleton.window import Window
 Equations = tuple[np.ndarray, np.ndarray]  # residuals and their Jacobian
 
 _PATIENCE = 30  # steps, over which a curve must get somewhere
-_SHARPEST_TURN = 0.3  # radians a step
 _ITERATIONS = 9
 
 
@@ -64,6 +63,7 @@ class Problem:
     shortest_step = 1e-8
     longest_step = 0.05
     stride = 0.02  # the largest step in a parameter, as a share of its range
+    sharpest_turn = 0.3  # radians a step
     most_points = 4000
 
     def equations(self, z: np.ndarray) -> Equations:
@@ -96,6 +96,10 @@ class Problem:
     def ending(self, point: "Point", stuck: bool) -> End | None:
         """The reason to stop here, if there is one. `stuck` if no further step converges."""
         return None
+
+    def length(self, change: np.ndarray) -> float:
+        """How much a change in the unknowns changes the solution."""
+        return float(np.linalg.norm(change / self.units))
 
     def values(self, z: np.ndarray) -> np.ndarray:
         return z[len(z) - len(self.window) :]
@@ -213,7 +217,11 @@ def solve(
 
 
 def _solve_linear(
-    problem: Problem, jacobian: np.ndarray, right: np.ndarray, across: np.ndarray | None, last: float
+    problem: Problem,
+    jacobian: np.ndarray,
+    right: np.ndarray,
+    across: np.ndarray | None,
+    last: float,
 ) -> np.ndarray:
     matrix = jacobian * problem.units
     if across is not None:
@@ -237,7 +245,10 @@ def point_at(problem: Problem, arrival: np.ndarray, heading: np.ndarray) -> Poin
 
 
 def trace(
-    problem: Problem, heading: np.ndarray, both_ways: bool = True, merged: Callable[[Point], bool] | None = None
+    problem: Problem,
+    heading: np.ndarray,
+    both_ways: bool = True,
+    merged: Callable[[Point], bool] | None = None,
 ) -> Curve:
     """Follow the curve from the problem's start. Raises `Lost` if there is none to follow."""
     z = solve(problem, problem.start, heading, rough=True)
@@ -249,7 +260,9 @@ def trace(
     return curve
 
 
-def _extend(arm: list[Point], events: list[tuple[Point, Event]], merged: Callable[[Point], bool] | None) -> End:
+def _extend(
+    arm: list[Point], events: list[tuple[Point, Event]], merged: Callable[[Point], bool] | None
+) -> End:
     step = arm[0].problem.longest_step / 20
     recent = deque([np.inf], maxlen=_PATIENCE)
     while len(arm) < arm[0].problem.most_points:
@@ -279,7 +292,7 @@ def _extend(arm: list[Point], events: list[tuple[Point, Event]], merged: Callabl
             return end or End.CLOSED
         if merged and merged(after):
             return End.MEETS
-        growth = np.clip(0.5 * _SHARPEST_TURN / (turn + 1e-9), 0.7, 2)
+        growth = np.clip(0.5 * problem.sharpest_turn / (turn + 1e-9), 0.7, 2)
         recent.append(step)
         step = min(step * growth, _caution(arm, step))
     return End.BUDGET
@@ -295,9 +308,9 @@ def _step(point: Point, step: float, to_edges: np.ndarray) -> tuple[Point, float
     z = solve(problem, guess, across)
     values = problem.values(z)
     outside = np.maximum(window.low - values, values - window.high) > 1e-12 * window.width
-    turn = 2 * np.linalg.norm((z - guess) / problem.units) / step
+    turn = 2 * problem.length(z - guess) / step
     # A turn that survives the smallest steps is a corner of a field that is not smooth.
-    if outside.any() or (turn > _SHARPEST_TURN and step > 1e-6) or turn > 20:
+    if outside.any() or (turn > problem.sharpest_turn and step > 1e-6) or turn > 20:
         raise Lost
     values[:] = np.clip(values, window.low, window.high)
     return point_at(problem, z, point.tangent), float(turn)
@@ -329,7 +342,9 @@ def _closes(arm: list[Point]) -> bool:
     chord = after - before
     share = (first - before) @ chord / (chord @ chord)
     miss = np.linalg.norm(before + share * chord - first)
-    return bool(0 <= share <= 1 and miss < 0.06 * np.linalg.norm(chord) and chord @ (second - first) > 0)
+    return bool(
+        0 <= share <= 1 and miss < 0.1 * np.linalg.norm(chord) and chord @ (second - first) > 0
+    )
 
 
 def constrained(

@@ -87,7 +87,9 @@ class _HopfBranches:
         self.swept = {int(np.argmax(counts)): 0.5} if max(counts, default=0) > 2 else {}
         self.lines: dict[tuple, Line] = {}
 
-    def through(self, theta: np.ndarray, scale: np.ndarray, at: list[Equilibrium]) -> Iterator[Cycle]:
+    def through(
+        self, theta: np.ndarray, scale: np.ndarray, at: list[Equilibrium]
+    ) -> Iterator[Cycle]:
         at = [equilibrium for equilibrium in at if equilibrium.face.n > 2]
         for k, reach in (self.swept or _nearest_to_hopf(at)).items() if at else ():
             line = self._line(k, reach, theta, scale)

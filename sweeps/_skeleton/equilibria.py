@@ -33,7 +33,9 @@ def equilibria(model: Model, params: Mapping[str, Any] | None = None) -> xr.Data
     """
     grid = Grid(model, params)
     if model.forcing_period is not None:
-        raise InputError("A forced model has no fixed equilibria: use sweeps.cycles for its orbits.")
+        raise InputError(
+            "A forced model has no fixed equilibria: use sweeps.cycles for its orbits."
+        )
     with numerics():
         search = Search(*prepare(grid, [*_RESERVED.split(), "state", "slot", "mode"]))
         roots = search.roots()
@@ -42,7 +44,11 @@ def equilibria(model: Model, params: Mapping[str, Any] | None = None) -> xr.Data
         "location": (("state",), roots.x * search.scale[roots.cell], "state at the equilibrium"),
         "type": ((), _types(values), "type of the equilibrium"),
         "stable": ((), (values.real < 0).all(1), "every eigenvalue has a negative real part"),
-        "n_unstable": ((), (values.real > 0).sum(1, dtype=np.int32), "number of unstable directions"),
+        "n_unstable": (
+            (),
+            (values.real > 0).sum(1, dtype=np.int32),
+            "number of unstable directions",
+        ),
         "eigenvalue_real": (("mode",), values.real, "real parts of the eigenvalues, largest first"),
         "eigenvalue_imag": (("mode",), values.imag, "imaginary parts of the eigenvalues"),
     }

@@ -154,7 +154,9 @@ class _Field:
             attempt,
             (zero, start, jnp.zeros(n), duration / 4, zero),
         )
-        return jnp.column_stack([jnp.where(t == duration, y, jnp.nan), velocity, jnp.full(n, steps)])
+        return jnp.column_stack(
+            [jnp.where(t == duration, y, jnp.nan), velocity, jnp.full(n, steps)]
+        )
 
     def march(self, row: Array) -> Array:
         """Attempt some steps. The row ends with the first step's signed length.

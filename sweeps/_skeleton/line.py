@@ -40,12 +40,17 @@ class Line:
     def follow_cycles(self, samples: int, doublings: int) -> None:
         """From each Hopf point, from cycles found at sample values, and past period doublings."""
         self.follow_cycles_from_hopf(doublings)
-        thetas = self._thetas(np.union1d(self.window.spread(0, samples), self._between_events(0.4913)))
-        found = [c for at in equilibria_at(self.system, thetas, self.scale) for c in cycles_round(at)[0]]
+        thetas = self._thetas(
+            np.union1d(self.window.spread(0, samples), self._between_events(0.4913))
+        )
+        found = [
+            c for at in equilibria_at(self.system, thetas, self.scale) for c in cycles_round(at)[0]
+        ]
         if needs_sweep(self.system):
-            thetas = self._thetas(self.window.spread(0, 9 + 3 * samples))
+            thetas = self._thetas(self.window.spread(0, 5 + 3 * samples))
             found += [c for at in swept_cycles(self.system, thetas, self.scale) for c in at]
-        for cycle in sorted(found, key=lambda cycle: cycle.period):
+        found.sort(key=lambda cycle: cycle.period)
+        for cycle in found:
             if not lies_on(self.cycles, cycle, self.window):
                 with suppress(Lost):
                     problem = CycleBranch(cycle, self.window)
@@ -162,5 +167,7 @@ def same_event(a: Event, b: Event, window: Window) -> bool:
     if a.kind != b.kind or (apart > 1e-6 * window.units(values)).any():
         return False
     if isinstance(a.solution, Equilibrium):
-        return bool(np.abs(a.solution.face.system.wrapped(a.solution.x - b.solution.x)).max() < 1e-4)
+        return bool(
+            np.abs(a.solution.face.system.wrapped(a.solution.x - b.solution.x)).max() < 1e-4
+        )
     return a.solution.same_as(b.solution)

@@ -35,7 +35,8 @@ class Periodic(Problem):
     shortest_step = 1e-5
     longest_step = 0.25
     stride = 0.03
-    most_points = 400
+    sharpest_turn = 0.6
+    most_points = 300
 
     def __init__(self, near: Cycle, window: Window) -> None:
         self.face, self.window, self.origin = near.face, window, near.nodes[0]
@@ -62,13 +63,24 @@ class Periodic(Problem):
     def anchored(self, z: np.ndarray, heading: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
         moved = copy(self)
         cycle, origins = self.solution(z).remeshed()
-        # Only the nodes that remain, and the parameters, can tell which way was forward.
-        kept = self.segments(heading)[origins] * (origins >= 0)[:, None]
-        same_mesh = len(origins) == len(self.normals) and (origins >= 0).all()
-        heading = moved.packed(kept[:, :-1], kept[:, -1] * same_mesh, self.values(heading))
-        return moved, moved.anchor(cycle), heading
+        z = moved.anchor(cycle)
+        # How the period is shared among segments depends on the sections, so only its total can
+        # tell which way was forward, with the parameters and the nodes that remain.
+        nodes = self.segments(heading)[origins, :-1] * (origins >= 0)[:, None]
+        times = self.stretch(heading) * cycle.durations / cycle.period * len(origins)
+        return moved, z, moved.packed(nodes, times, self.values(heading))
 
-    def packed(self, nodes: np.ndarray, times: np.ndarray | float, values: np.ndarray) -> np.ndarray:
+    def stretch(self, change: np.ndarray) -> float:
+        """The relative change of the period."""
+        return float(self.segments(change)[:, -1] @ self.cycle.durations / self.cycle.period)
+
+    def length(self, change: np.ndarray) -> float:
+        nodes = self.segments(change)[:, :-1]
+        return super().length(self.packed(nodes, self.stretch(change), self.values(change)))
+
+    def packed(
+        self, nodes: np.ndarray, times: np.ndarray | float, values: np.ndarray
+    ) -> np.ndarray:
         return np.append(np.column_stack([nodes, np.broadcast_to(times, len(nodes))]), values)
 
     def segments(self, z: np.ndarray) -> np.ndarray:
@@ -78,7 +90,12 @@ class Periodic(Problem):
         if self.latest[0] != z.tobytes():
             rows = self.segments(z)
             cycle = Cycle(
-                self.face, self.theta(z), rows[:, :-1], np.exp(rows[:, -1]), self.window.free, self.budget
+                self.face,
+                self.theta(z),
+                rows[:, :-1],
+                np.exp(rows[:, -1]),
+                self.window.free,
+                self.budget,
             )
             self.latest = z.tobytes(), cycle
         return self.latest[1]
@@ -96,7 +113,9 @@ class Periodic(Problem):
         by_parameter = np.zeros((count, n + 1, len(self.window)))
         by_parameter[:, :n] = shots.by_parameter
         size = count * (n + 1)
-        jacobian = np.hstack([blocks.reshape(size, size), by_parameter.reshape(size, len(self.window))])
+        jacobian = np.hstack(
+            [blocks.reshape(size, size), by_parameter.reshape(size, len(self.window))]
+        )
         return np.column_stack([gaps, slides]).ravel(), jacobian
 
     def landmark(self, z: np.ndarray) -> np.ndarray:
@@ -115,9 +134,6 @@ class Periodic(Problem):
         moduli = np.log(np.maximum(np.abs(np.append(values, invading)), 1e-300))
         return np.arcsinh(np.append([plus, minus], moduli))
 
-    def lengthening(self, point: Point) -> bool:
-        return bool(self.segments(point.tangent)[:, -1] @ self.cycle.durations > 0)
-
     def ending(self, point: Point, stuck: bool) -> End | None:
         cycle = self.cycle
         motion = self.segments(point.tangent)
@@ -128,11 +144,11 @@ class Periodic(Problem):
         if self.face.escaped(cycle.nodes, self.origin).any():
             return End.ESCAPE
         wild = self.face.n > 2 and abs(cycle.multipliers[0]) > 1e9
-        if point.drift < (1e-2 if stuck or wild else 1e-6):
+        if point.drift < (1e-2 if stuck or wild else 3e-6):
             falling = self.face.logged & (motion[:, :-1].mean(0) < 0)
             if (falling & (cycle.nodes.max(0) < -7)).any():
                 return End.EXTINCTION
-            if self.lengthening(point) and grazes_equilibrium(cycle):
+            if self.stretch(point.tangent) > 0 and grazes_equilibrium(cycle):
                 return End.INFINITE_PERIOD
         neutral = self.face.n > 2 and np.abs(cycle.multipliers - 1).min() < 0.05
         if neutral and _loop_gap(cycle) < min(0.02, _loop_gap(self.previous)):
@@ -178,7 +194,7 @@ class CycleBranch(Periodic):
 class CycleLocus(Periodic):
     """Cycles in two parameters at which one of the indicators is zero."""
 
-    most_points = 200
+    most_points = 150
 
     def __init__(self, near: Cycle, window: Window, test: int) -> None:
         super().__init__(near, window)

@@ -24,17 +24,20 @@ from sweeps._skeleton.system import System
 from sweeps._skeleton.window import Window
 
 _LINES = 9  # across each parameter; every other one is searched for cycles and connections too
+_MOST_CYCLE_CURVES = 8  # chaos has infinitely many
 _TOUCHING = 1e-3  # of the window
 
 
 class Plane:
     """The curves in a window with two free parameters, and the points of codimension two."""
 
-    def __init__(self, system: System, scale: np.ndarray, window: Window, kinds: Collection[str]) -> None:
+    def __init__(
+        self, system: System, scale: np.ndarray, window: Window, kinds: Collection[str]
+    ) -> None:
         self.system, self.scale, self.window, self.kinds = system, scale, window, kinds
         self.curves: dict[str, list[Curve]] = defaultdict(list)
         self.events: list[Event] = []
-        self.strays: list[Event] = []  # points from which no curve could be followed
+        self.strays: list[tuple[Event, End]] = []  # points from which no curve was followed
 
     def search(self) -> None:
         seeds = [
@@ -43,8 +46,8 @@ class Plane:
             for k, value in enumerate(self.window.spread(across, _LINES))
             for seed in self._scan(self.window.line(1 - across, np.full(2, value)), k % 2 == 0)
         ]
-        # Connections go before cycles, whose curves can merge with them.
-        for event, axis in sorted(seeds, key=lambda seed: seed[0].kind in OF_CYCLES):
+        # Cycles go last, as their curves can merge with connections, and the simplest go first.
+        for event, axis in sorted(seeds, key=lambda seed: getattr(seed[0].solution, "period", 0)):
             self._follow(event, axis)
         for event in list(self.events):
             if event.kind == "bogdanov_takens":
@@ -71,14 +74,24 @@ class Plane:
 
     def _follow(self, event: Event, axis: int) -> None:
         """Follow the curve through an event, which was found with the given axis held fixed."""
-        if event.kind not in self.kinds or lies_on(self.curves[event.kind], event.solution, self.window, axis):
+        if event.kind not in self.kinds or lies_on(
+            self.curves[event.kind], event.solution, self.window, axis
+        ):
+            return
+        if (
+            event.kind in OF_CYCLES
+            and sum(len(self.curves[k]) for k in OF_CYCLES) >= _MOST_CYCLE_CURVES
+        ):
+            self.strays.append((event, End.BUDGET))
             return
         try:
             problem = self._locus(event, axis)
             merged = self._on_connection if event.kind in OF_CYCLES else None
-            self._keep(event.kind, trace(problem, np.eye(len(problem.start))[axis - 2], True, merged))
+            self._keep(
+                event.kind, trace(problem, np.eye(len(problem.start))[axis - 2], True, merged)
+            )
         except Lost:
-            self.strays.append(event)
+            self.strays.append((event, End.STUCK))
 
     def _locus(self, event: Event, axis: int) -> Problem:
         kind, solution, test = event
@@ -100,7 +113,9 @@ class Plane:
 
     def _hopf_from(self, point: Equilibrium) -> None:
         reached = (event for curve in self.curves["hopf"] for _, event in curve.events)
-        if any(same_event(event, Event("bogdanov_takens", point), self.window) for event in reached):
+        if any(
+            same_event(event, Event("bogdanov_takens", point), self.window) for event in reached
+        ):
             return
         with suppress(Lost):
             problem = Hopf(point, self.window)
@@ -108,7 +123,9 @@ class Plane:
             for heading in (along * problem.units, -along * problem.units):
                 z = solve(problem, problem.start + 1e-3 * heading, heading)
                 if problem.tests(z, heading)[0] > 0:
-                    return self._keep("hopf", trace(Hopf(problem.solution(z), self.window), heading))
+                    return self._keep(
+                        "hopf", trace(Hopf(problem.solution(z), self.window), heading)
+                    )
 
     def _homoclinic_beside(self, arm: list[Point]) -> None:
         """Search across a Hopf curve a little before it ends in a Bogdanov-Takens point."""
@@ -127,18 +144,27 @@ class Plane:
                 guess, outward = from_hopf(point, amplitude)
                 problem = CycleLocus(guess, self.window, FOLD)
                 heading = problem.packed(outward, 0, np.zeros(2))
-                return self._keep("fold_of_cycles", trace(problem, heading, False, self._on_connection))
+                return self._keep(
+                    "fold_of_cycles", trace(problem, heading, False, self._on_connection)
+                )
 
     def _on_connection(self, point: Point) -> bool:
         """Whether a cycle with a growing period can no longer be told from a connection."""
         cycle, axis = point.solution, point.steepest_axis
-        if not (isinstance(point.problem, CycleLocus) and point.problem.lengthening(point)):
+        if not (isinstance(point.problem, CycleLocus) and point.problem.stretch(point.tangent) > 0):
             return False
         near = [c for kind in CONNECTIONS for c in self.curves[kind] if self._touches(point, c)]
-        return bool(near) and grazes_equilibrium(cycle) and any(
-            (np.abs(self.window.values(other.theta) - point.values) < 1e-7 * self.window.width).all()
-            for curve in near
-            for other in curve.crossings(axis, point.values[axis])
+        return (
+            bool(near)
+            and grazes_equilibrium(cycle)
+            and any(
+                (
+                    np.abs(self.window.values(other.theta) - point.values)
+                    < 1e-7 * self.window.width
+                ).all()
+                for curve in near
+                for other in curve.crossings(axis, point.values[axis])
+            )
         )
 
     def _settle_ends(self) -> None:

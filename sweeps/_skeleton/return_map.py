@@ -42,7 +42,9 @@ class ReturnMap:
             # Most orbits that do not come round soon never do. A few are given longer, to see.
             distances = self._distances()
             for distance in distances[::16]:
-                self._lap(distance, direction, _MOST_PIECES if direction > 0 else 5 * _FEWEST_PIECES)
+                self._lap(
+                    distance, direction, _MOST_PIECES if direction > 0 else 5 * _FEWEST_PIECES
+                )
             for inner, outer in _brackets(lambda s: lap(s)[0], distances):
                 with suppress(Lost):
                     distance = sign_change(lambda s: lap(s)[0], inner, outer, 1e-9 * outer)
@@ -69,7 +71,9 @@ class ReturnMap:
                 self.came_round |= direction > 0 and distance > 0.01
                 self.patience = max(self.patience, min(2 * count, _MOST_PIECES))
                 with suppress(Lost):
-                    t, w = crossing(self.face, self.theta, piece, past[0] - 1, self.centre, np.eye(2)[1])
+                    t, w = crossing(
+                        self.face, self.theta, piece, past[0] - 1, self.centre, np.eye(2)[1]
+                    )
                     return (w[0] - self.centre[0]) / distance - 1, t
                 break
             self.ran_out |= count == _MOST_PIECES
@@ -105,7 +109,9 @@ def _brackets(shift: Callable[[float], float], distances: list[float]) -> list[t
     return [(a, b) for a, b in pairwise(sorted(samples)) if shift(a) > 0 > shift(b)]
 
 
-def wander(face: Face, start: np.ndarray, theta: np.ndarray, direction: int, most: int) -> Iterator[Path]:
+def wander(
+    face: Face, start: np.ndarray, theta: np.ndarray, direction: int, most: int
+) -> Iterator[Path]:
     """At most so many pieces of a planar orbit, stopping once it has gone round a few times."""
     turned = 0.0
     for piece in islice(face.march(start, theta, direction), most):

@@ -143,7 +143,9 @@ class Search:
         rare = self.system.species & (np.roll(self.sobol, 1, 1)[(draw * 7) % len(self.sobol)] < 0.3)
         return np.where(rare, 1e-8**unit, x)
 
-    def _newton(self, cell: np.ndarray, absent: np.ndarray, x: np.ndarray, noise: np.ndarray) -> Roots:
+    def _newton(
+        self, cell: np.ndarray, absent: np.ndarray, x: np.ndarray, noise: np.ndarray
+    ) -> Roots:
         mode = self.system.modes(absent)
         logged, eye = mode == LOGARITHMIC, np.eye(self.system.n)
         x = np.where(absent, TRACE, x)
@@ -162,8 +164,12 @@ class Search:
             x[live] = now + np.clip(step * unit, np.where(log, -fall * now, -reach), reach)
             # Rounding error stalls the iteration at a multiple root.
             done = length < (1e-10 if iteration < _ITERATIONS - 5 else 1e-6)
-            spread = np.abs(_solve(jacobian[done, None], (noise[live] / size)[done, None] * eye)).sum(1)
-            blur[live[done]] = np.minimum(unit[done] * (1e-8 + 10 * length[done, None] + spread), 1e-4)
+            spread = np.abs(
+                _solve(jacobian[done, None], (noise[live] / size)[done, None] * eye)
+            ).sum(1)
+            blur[live[done]] = np.minimum(
+                unit[done] * (1e-8 + 10 * length[done, None] + spread), 1e-4
+            )
             converged[live[done]] = True
             lost = ~np.isfinite(length) | (log & (now < 1e-24)).any(1) | (reach > FAR).any(1)
             live = live[~done & ~lost]
@@ -201,9 +207,13 @@ class Search:
             )
         return roots.take(~crowded)
 
-    def _evaluate(self, cell: np.ndarray, mode: np.ndarray, w: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _evaluate(
+        self, cell: np.ndarray, mode: np.ndarray, w: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
         rows = np.concatenate([w, self.thetas[cell], self.scale[cell], mode], axis=1)
-        rows = np.concatenate([rows, np.ones((_ROWS_PER_CALL - len(w) % _ROWS_PER_CALL, rows.shape[1]))])
+        rows = np.concatenate(
+            [rows, np.ones((_ROWS_PER_CALL - len(w) % _ROWS_PER_CALL, rows.shape[1]))]
+        )
         batches = rows.reshape(-1, _ROWS_PER_CALL, rows.shape[1])
         columns = np.concatenate([np.asarray(self.system.kernels.jacobians(b)) for b in batches])
         return columns[: len(w), :, 0], columns[: len(w), :, 1:]
@@ -239,4 +249,6 @@ def _faces(species: np.ndarray) -> np.ndarray:
             "species present or the fewest absent are searched.",
             stacklevel=2,
         )
-    return np.array([np.isin(range(len(species)), absent) for absent in islice(subsets, MOST_FACES)])
+    return np.array(
+        [np.isin(range(len(species)), absent) for absent in islice(subsets, MOST_FACES)]
+    )

@@ -119,7 +119,9 @@ class Cycle:
     def same_as(self, other: "Cycle") -> bool:
         if not self.face.same_as(other.face) or abs(self.period / other.period - 1) > 1e-4:
             return False
-        turning = self.face.system.angles[self.face.present] & (np.ptp(self.extremes, axis=0) > 0.999)
+        turning = self.face.system.angles[self.face.present] & (
+            np.ptp(self.extremes, axis=0) > 0.999
+        )
         apart = np.abs(self.face.wrapped(self.extremes - other.extremes))[:, ~turning]
         return bool((apart < 1e-3 * self.size).all())
 
@@ -145,7 +147,9 @@ class Cycle:
             origins += [k, -1][: 1 + split[k]]
         if origins == list(range(count)):
             return self, np.array(origins)
-        return replace(self, nodes=np.array(nodes), durations=np.array(durations)), np.array(origins)
+        return replace(self, nodes=np.array(nodes), durations=np.array(durations)), np.array(
+            origins
+        )
 
 
 def _orbit(face: Face, theta: np.ndarray, start: np.ndarray, duration: float) -> Path:

@@ -28,7 +28,9 @@ class System:
         self.model = model
         self.kernels = kernels_of(model)
         self.forced = model.forcing_period is not None
-        self.angles = np.array([name in model.angles for name in model.state] + [True] * self.forced)
+        self.angles = np.array(
+            [name in model.angles for name in model.state] + [True] * self.forced
+        )
         self.species = ~self.angles & bool(model.populations)
         self.n = len(self.angles)
         self.planar = self.n == 2 and not self.forced
@@ -52,7 +54,9 @@ class System:
             return
         scale, low, high = (rows[0] for rows in self.boxes(theta[None]))
         u = scale * (low + (high - low) * np.linspace(0.37, 0.61, self.n))
-        first, *later = (rates(self.model, t, u, theta) for t in np.append(0, np.pi ** np.r_[-9:9:3]))
+        first, *later = (
+            rates(self.model, t, u, theta) for t in np.append(0, np.pi ** np.r_[-9:9:3])
+        )
         if not all(np.array_equal(first, rate, equal_nan=True) for rate in later):
             raise InputError(
                 "The field depends on t, so it has no fixed equilibria or cycles: "
@@ -160,7 +164,9 @@ class Face:
         inside = columns[self.present]
         return Jet(inside[:, 0], columns[:, 1:-2], inside[:, -2:][:, : len(free)])
 
-    def curvature(self, w: np.ndarray, theta: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    def curvature(
+        self, w: np.ndarray, theta: np.ndarray, a: np.ndarray, b: np.ndarray
+    ) -> np.ndarray:
         """The second and third derivatives, as the matrices B(a, ·) and C(a, b, ·)."""
         directions = np.zeros((2, self.system.n))
         directions[:, self.present] = a, b
@@ -180,7 +186,9 @@ class Face:
         rows = np.tile(blank, (count + -count % _SHOTS_PER_CALL, 1))
         rows[:count, self.present], rows[:count, -2] = starts, durations
         batches = rows.reshape(-1, _SHOTS_PER_CALL, len(blank))
-        columns = np.concatenate([np.asarray(self.system.kernels.shoot(b)) for b in batches])[:count]
+        columns = np.concatenate([np.asarray(self.system.kernels.shoot(b)) for b in batches])[
+            :count
+        ]
         inside = columns[:, self.present]
         return Shots(
             end=inside[..., 0],
@@ -199,7 +207,9 @@ class Face:
         shot = self.shoot(w[None], np.array([h]), theta, budget=100)
         return shot.end[0], shot.velocity[0]
 
-    def march(self, start: np.ndarray, theta: np.ndarray, direction: int, until_rest: bool = True) -> Iterator[Path]:
+    def march(
+        self, start: np.ndarray, theta: np.ndarray, direction: int, until_rest: bool = True
+    ) -> Iterator[Path]:
         """An orbit in pieces, each beginning where the last ended, until it rests or escapes."""
         jet = self.jet(start, theta)
         h = direction * 0.05 / (np.abs(self.within(jet.jacobian)).max() + np.abs(jet.rate).max())

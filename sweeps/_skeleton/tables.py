@@ -38,7 +38,11 @@ def by_slot(grid: Grid, cell: np.ndarray, columns: Columns, count: str) -> xr.Da
     slot = np.arange(len(cell)) - np.searchsorted(cell, cell)
     dims, shape = tuple(grid.cell_sizes), tuple(grid.cell_sizes.values())
     variables: dict[str, Any] = {
-        f"n_{count}": (dims, counts.reshape(shape).astype(np.int32), {"long_name": f"number of {count}"})
+        f"n_{count}": (
+            dims,
+            counts.reshape(shape).astype(np.int32),
+            {"long_name": f"number of {count}"},
+        )
     }
     for name, (inner, values, long_name) in columns.items():
         blank = {"f": np.nan, "i": -1, "b": False, "U": ""}[values.dtype.kind]
