@@ -103,6 +103,8 @@ def _describe_cell(cell: xr.Dataset) -> str:
         }.get(kind, " at")
         point = _pairs(dict(zip(state_names(cell), one["attractor_state"].values)))
         lines.append(f"{float(one['basin_fraction']):>8.1%}  {kind}{detail} {point}")
+    if (rest := 1 - float(cell["basin_fraction"].sum())) > 1e-9:
+        lines.append(f"{rest:>8.1%}  none")
     return "\n".join(lines)
 
 

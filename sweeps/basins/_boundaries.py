@@ -190,4 +190,5 @@ def _neighbours(
     if len(points) < 4 * ranks[-1]:
         raise _too_few(f"{4 * ranks[-1]} starts in a cell")
     centres = np.random.default_rng(0).permutation(len(points))[:most]
-    return centres, *KDTree(points, balanced_tree=False).query(points[centres], ranks)
+    distances, numbers = KDTree(points, balanced_tree=False).query(points[centres], ranks)
+    return centres, distances, numbers

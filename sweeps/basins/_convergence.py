@@ -14,7 +14,9 @@ from sweeps.basins._trials import Trials
 
 _SAMPLES = 65
 _SETTLED = 40  # an orbit must stay close from this sample on
-_PASSES = 16  # each triples the horizon of an orbit that has not settled
+_PASSES = 24  # each triples the horizon of an orbit that has not settled, or looks closer
+_RESOLUTION = 0.02  # of the time found: the longest gap between two samples
+_DECAY_TIMES = 32  # the first horizon, if the verdict took longer
 _ROWS_AT_ONCE = 2**15
 _CYCLE_POINTS = 1024
 _MOST_POINTS = 2**17
@@ -115,7 +117,8 @@ def _last_entry(
     trials, cell = targets.trials, targets.trials.cells.home[target]
     with np.errstate(divide="ignore"):
         natural = 1 / abs(trials.cells.of_attractors("attractor_lyapunov")[target])
-    span = np.where(horizon > 0, horizon, np.where(natural < np.inf, natural, 1))
+    span = np.fmin(np.where(horizon > 0, horizon, np.inf), _DECAY_TIMES * natural)
+    span[span == np.inf] = 1
     now, times = np.zeros(len(target)), np.full(len(target), np.nan)
     rows, zoomed = np.arange(len(target)), np.zeros(len(target), bool)
     for _ in range(_PASSES):
@@ -127,9 +130,9 @@ def _last_entry(
         times[rows[close & ~lost]] = now[rows[close & ~lost]]
 
         settled = last < np.where(zoomed[rows], _SAMPLES - 1, _SETTLED)
-        done = settled & zoomed[rows] & (last > 0) & ~lost
+        done = settled & zoomed[rows] & (step < _RESOLUTION * (now[rows] + last * step)) & ~lost
         before, after = distance[done, last[done]], distance[done, last[done] + 1]
-        crossing = last[done] + (before - 1) / (before - after)
+        crossing = last[done] + np.log(before) / np.log(before / np.maximum(after, 1e-3))
         times[rows[done]] = now[rows[done]] + crossing * step[done]
 
         now[rows] += last * step

@@ -70,7 +70,7 @@ def edge_state(model: Model, dataset: xr.Dataset, between: Any = None) -> xr.Dat
 
 
 def _sides(cells: Cells, between: Any) -> np.ndarray:
-    """For each cell the two slots, of which the second may be DIVERGED; UNKNOWN if one is absent."""
+    """Two slots for each cell. The second may be DIVERGED, and an absent one is UNKNOWN."""
     if between is None:
         count = (cells.branch >= 0).sum(axis=1)
         if count.max() > 2:
@@ -117,7 +117,7 @@ def _first_pairs(trials: Trials, sides: np.ndarray) -> Iterator[np.ndarray]:
 def _track(trials: Trials, cell: np.ndarray, sides: np.ndarray, pairs: np.ndarray) -> Saddles:
     system, scale = trials.system, trials.scales[cell, None]
     found = Saddles.blank(len(cell), system.size)
-    pairs = np.where(system.logged & (pairs <= 0), _INSIDE * scale, pairs)
+    pairs = trials.allowed(pairs, _INSIDE * scale * (pairs <= 0))
     speed = np.linalg.norm(trials.linearise(cell, pairs.mean(axis=1))[1], axis=(1, 2))
     span = np.where(trials.forcing[cell] < np.inf, 0, 16 / np.where(speed > 0, speed, 1))
 
@@ -146,19 +146,20 @@ def _bisect(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Close pairs astride the boundary of the basin `inner`, and where their outer states end.
 
-    Populations are bisected in their logarithms, since an edge may run very near a face.
+    Populations are bisected in their logarithms, since an edge may run very near a face, unless
+    that would change a conserved total.
     """
-    system, scale = trials.system, trials.scales[cell]
-    y = system.from_linear(
-        np.where(system.logged, np.maximum(pairs / scale[:, None], 1e-300), pairs / scale[:, None])
-    )
+    scale, logged = trials.scales[cell], trials.system.logged & (not len(trials.totals))
+    v = pairs / scale[:, None]
+    y = np.where(logged, np.log(np.maximum(v, 1e-300)), v)
     first, across = y[:, 0], y[:, 1] - y[:, 0]
     if widen:  # the error of integration may have put both on one side
         across *= np.maximum(_APART / abs(across).max(axis=1, keepdims=True), 1)
         first, across = first - 8 * across, 17 * across
 
     def state(rows: np.ndarray, share: np.ndarray) -> np.ndarray:
-        return system.to_linear(first[rows] + share[:, None] * across[rows]) * scale[rows]
+        point = first[rows] + share[:, None] * across[rows]
+        return trials.allowed(np.where(logged, np.exp(point), point) * scale[rows])
 
     def outside(rows: np.ndarray, share: np.ndarray) -> np.ndarray:
         ends = trials.ends(cell[rows], state(rows, share))
@@ -196,7 +197,7 @@ def _divides(trials: Trials, cell: np.ndarray, sides: np.ndarray, saddles: Saddl
     scale = trials.scales[cell[rows], None]
     pushes = _PUSH * scale * saddles.unstable[rows, None] * np.array([[1], [-1]])
     states = saddles.state[rows, None] + pushes
-    states = np.where(trials.system.logged & (states <= 0), _PUSH**3 * scale, states)
+    states = trials.allowed(states, _PUSH**3 * scale * (states <= 0))
     ends = trials.ends(cell[rows].repeat(2), states.reshape(-1, trials.system.size))
     proven = np.zeros(len(cell), bool)
     proven[rows] = (np.sort(ends.reshape(-1, 2)) == np.sort(sides[rows])).all(axis=1)

@@ -101,10 +101,10 @@ class _Walker:
     def _nudged(self, lines: np.ndarray, cell: np.ndarray) -> np.ndarray:
         trials, state, scale = self.trials, self.state[lines], self.trials.scales[cell]
         generic = 1 + np.cos(1 + 2.4 * np.arange(trials.system.size)) / 2
-        push = np.where(trials.system.logged & (state > 0), state / scale, 1) * _NUDGE * generic
+        push = _NUDGE * generic * np.where(trials.system.logged, state / scale, 1)
         free = trials.freedom(scale)
-        push = (free @ free.mT @ push[..., None])[..., 0]
-        return np.where(trials.system.logged, abs(state + push * scale), state + push * scale)
+        pushed = state + (free @ free.mT @ push[..., None])[..., 0] * scale
+        return trials.allowed(pushed, np.where(state > 0, state / 2, _NUDGE * scale))
 
 
 def _read_state(model: Model, initial: Any) -> np.ndarray | None:

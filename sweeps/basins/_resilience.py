@@ -52,7 +52,7 @@ def resilience(model: Model, dataset: xr.Dataset, *, scale: Any = None) -> xr.Da
 def _transverse_rate(trials: Trials, rows: np.ndarray, neutral: np.ndarray) -> np.ndarray:
     problem = replace(trials.problem, settings=replace(trials.problem.settings, spectrum=True))
     fates = trials.classify(trials.cells.home[rows], trials.points[rows], problem).fate
-    conserved = len(problem.totals.weights) if problem.totals else int(trials.system.on_simplex)
+    conserved = len(trials.totals)
     # With no direction left, as on a circle, a push never leaves the attractor.
     spectrum = np.pad(fates.spectrum, ((0, 0), (0, conserved + 1)), constant_values=np.nan)
     return -spectrum[np.arange(len(rows)), neutral + conserved]

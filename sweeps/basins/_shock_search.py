@@ -104,7 +104,7 @@ class ShockSearch:
         self._exits(which, self.base[which], direction, (0 * size, size), tolerance)
 
     def _aim_at_known_states(self) -> None:
-        """The other attractors and the nearest start that went elsewhere may lie in small basins."""
+        """Other attractors, and the nearest start that went elsewhere, may mark small basins."""
         trials, cells, each = self.trials, self.trials.cells, np.arange(len(self.cell))
         aims = list(cells.by_slot("attractor_state")[self.cell].swapaxes(0, 1))
         if cells.has_starts:

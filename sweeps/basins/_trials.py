@@ -125,7 +125,8 @@ class Trials:
         """The field and its Jacobian at time 0, with each state in units of its scale."""
         engine, scale = self.workers.engines[0], self.scales[cell]
         frame = self._cases(engine, cell, scale).frame(np.arange(len(cell)), self.system)
-        return engine.run(local.linearise, frame, states / scale)
+        rate, jacobian = engine.run(local.linearise, frame, states / scale)
+        return np.asarray(rate), np.asarray(jacobian)
 
     def trace(
         self,
@@ -161,22 +162,34 @@ class Trials:
         given = [read_positive(f"scale[{s!r}]", (scale or {}).get(s, 1)) for s in self.model.state]
         return np.broadcast_to(given, self.scales.shape)
 
+    @cached_property
+    def totals(self) -> np.ndarray:
+        """The weights of each sum of states that the field conserves and the starts share."""
+        if self.problem.totals:
+            return self.problem.totals.weights
+        return np.ones((int(self.system.on_simplex), self.system.size))
+
     def freedom(self, units: np.ndarray, movable: np.ndarray | None = None) -> np.ndarray:
         """Orthonormal columns, in `units`, along which states may move and keep their totals."""
         size = self.system.size
-        kept = [np.empty((0, size)) if movable is None else np.eye(size)[~movable]]
-        kept += [self.problem.totals.weights] if self.problem.totals else []
-        kept += [np.ones((1, size))] * self.system.on_simplex
-        if not len(rules := np.concatenate(kept)):
+        rules = self.totals if movable is None else np.vstack([self.totals, np.eye(size)[~movable]])
+        if not len(rules):
             return np.broadcast_to(np.eye(size), (len(units), size, size))
         rules = rules / np.linalg.norm(rules, axis=1, keepdims=True)
         scaled = rules * np.nan_to_num(units, nan=1)[:, None]
         directions = np.linalg.svd(scaled / np.linalg.norm(scaled, axis=2, keepdims=True))[2]
         return directions[:, np.linalg.matrix_rank(rules) :].swapaxes(1, 2)
 
-    def allowed(self, states: np.ndarray) -> np.ndarray:
-        """The nearest states with no negative population."""
-        return np.where(self.system.logged, np.maximum(states, 0), states)
+    def allowed(self, states: np.ndarray, least: np.ndarray | float = 0.0) -> np.ndarray:
+        """The nearest states with the same totals and no population below `least`."""
+        wanted, held = states @ self.totals.T, np.zeros(states.shape, bool)
+        while (low := self.system.logged & (states < least)).any():
+            states, held = np.where(low, least, states), held | low
+            if len(self.totals):
+                missing = (wanted - states @ self.totals.T)[..., None]
+                change = (np.linalg.pinv(self.totals * ~held[..., None, :]) @ missing)[..., 0]
+                states = states + np.where(held, 0, change)
+        return states
 
 
 def _with_own_clock(model: Model) -> Model:

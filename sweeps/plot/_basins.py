@@ -188,7 +188,7 @@ def _draw_attractors(
     angles = json.loads(cell.attrs.get("model_traits", "{}")).get("angles", ())
     is_angle = np.isin(states, angles)
     limits = np.array([ax.get_xlim(), ax.get_ylim()])
-    for slot in np.flatnonzero(cell["attractor_branch"] >= 0):
+    for slot in np.flatnonzero(cell["attractor_branch"] >= 0).tolist():
         colour = branch_colour(int(cell["attractor_branch"][slot]))
         resting = cell["attractor_outcome"][slot] == Outcome.EQUILIBRIUM
         points = _points_on(cell, slot, None if resting else orbits).sel(state=states)

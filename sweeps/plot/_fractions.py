@@ -50,7 +50,7 @@ def fractions(
     for panel_ax, where in layout.panels(grid, axes):
         ruler = Ruler.along(grid, layout.x)
         panel = dataset.isel(where | {layout.x: ruler.order})
-        layers = [(line, Look(*look)) for line, *look in each_series(panel[name], series)]
+        layers = [(a, Look(label, colour)) for a, label, colour in each_series(panel[name], series)]
         layers += [(panel[rest], look) for rest, look in _REST.items()]
         floor = np.zeros(len(ruler.values))
         for line, look in layers:

@@ -56,7 +56,7 @@ def measure(
 
     layout = Layout.of(values, x, y, col or (series if values.sizes.get(series, 0) > 1 else None))
     axes = layout.axes(values, ax)
-    colouring = {
+    colouring: dict[str, Any] = {
         "cmap": colormaps.get_cmap(cmap).with_extremes(bad=_NO_VALUE),
         "norm": norm or Normalize(),
     }

@@ -11,7 +11,7 @@ from sweeps._labels import require, state_names
 from sweeps.plot._layout import Layout, Ruler
 from sweeps.plot._style import add_legend, branch_colour, label_axes
 
-_LEGS = {
+_LEGS: dict[str, dict[str, Any]] = {
     "up": {"color": branch_colour(0), "marker": ">", "ls": "-"},
     "down": {"color": branch_colour(1), "marker": "<", "ls": "--"},
 }
@@ -44,7 +44,7 @@ def ramp(
             low, high = (
                 panel[name].sel(direction=leg).values for name in ("state_min", "state_max")
             )
-            marks = {"markevery": (place * spacing // 2, spacing), "ms": 5}
+            marks: dict[str, Any] = {"markevery": (place * spacing // 2, spacing), "ms": 5}
             (keys[leg],) = panel_ax.plot(ruler.values, high, **style, **marks)
             if np.any(low < high):
                 panel_ax.plot(ruler.values, low, **style, **marks)

@@ -53,7 +53,8 @@ def regions(
         code: regime_look(names.get(code, "undecided"), states) if code != -1 else _NOT_RUN
         for code in np.unique(regime).tolist()
     }
-    axes, marks = layout.axes(regime, ax), {}
+    axes = layout.axes(regime, ax)
+    marks: dict[str, Line2D] = {}
     for panel_ax, where in layout.panels(regime, axes):
         paint(panel_ax, layout, regime.isel(where), looks)
         marks |= _mark_doubts(panel_ax, layout, dataset.isel(where))

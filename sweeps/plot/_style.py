@@ -177,8 +177,8 @@ def add_legend(
     # Matplotlib drops a label that starts with an underscore, so the text goes in afterwards.
     blanks = [" "] * len(keys)
     if isinstance(axes, Axes):
-        beside = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
-        legend = axes.legend(keys, blanks, **beside, **options)
+        options |= {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0}
+        legend = axes.legend(keys, blanks, **options)
     else:
         legend = axes.flat[0].figure.legend(keys, blanks, loc="outside right upper", **options)
     for text, label in zip(legend.get_texts(), labels):
