@@ -9,8 +9,7 @@ import numpy as np
 from sweeps._errors import InputError
 from sweeps._verdicts.problem import Settings
 
-DEFAULT_MAX_STEPS = 2**22
-_SPARE_STEPS = 2**28  # shared among the trajectories of a sweep, for watching chaos
+_SPARE_STEPS = 2**28  # shared among the trajectories of a sweep, for the hard ones
 
 
 def read_settings(
@@ -26,8 +25,10 @@ def read_settings(
     kind = _read_dtype(dtype)
     default_rtol, finest = (1e-7, 1e-14) if kind == np.float64 else (1e-5, 1e-6)
     rtol = default_rtol if rtol is None else _number("rtol", rtol, finest, 1e-2)
-    budget = DEFAULT_MAX_STEPS if max_steps is None else _number("max_steps", max_steps, 1, 2**53)
     share = _SPARE_STEPS // trajectories
+    budget = np.clip(32 * share, 2**19, 2**22)
+    if max_steps is not None:
+        budget = _number("max_steps", max_steps, 1, 2**53)
     watch, refine = np.clip(share, 2**14, 2**18), np.clip(share, 2**14, 2**21)
     if chaos_steps is not None:
         watch = refine = _number("chaos_steps", chaos_steps, 1, budget / 2)

@@ -84,7 +84,7 @@ def obvious_targets(
 ) -> np.ndarray:
     """The attractor of `cell` that `source` plainly continues as, or -1 if it must be tried.
 
-    That is one close to it with the same survivors, where neither has any other near.
+    That is one close to it, for its size, with the same survivors, where neither has any other near.
     """
     a, b = cellmates(found.cell)
     near = distance(system, found[a], found[b]) < 3 * CLOSE
@@ -93,7 +93,9 @@ def obvious_targets(
 
     which, target = residents(found.cell, cell)
     own, other = found[source[which]], found[target]
-    plain = (distance(system, own, other) < CLOSE) & (own.alive == other.alive).all(axis=1)
+    swing = np.minimum(*(size(each.corners[:, 2] - each.corners[:, 0]) for each in (own, other)))
+    near = distance(system, own, other) < np.clip(0.2 * swing, CLOSE, 3 * CLOSE)
+    plain = near & (own.alive == other.alive).all(axis=1)
     plain &= ~crowded[source[which]] & ~crowded[target]
     targets = np.full(len(source), -1)
     targets[which[plain]] = target[plain]

@@ -32,7 +32,7 @@ class Returns(NamedTuple):
     previous: Array  # the time of the return before the best
     last: Array
     crossings: Array
-    closings: Array  # returns that were `closed`
+    closings: Array  # returns within ten times `closed`
     late_distance: Array  # the least in the second half of the leg
 
 
@@ -96,7 +96,7 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
             ),
             jnp.where(passes, time, best.last),
             best.crossings + crosses,
-            best.closings + (passes & (distance < section.closed**2)),
+            best.closings + (passes & (distance < 100 * section.closed**2)),
             jnp.minimum(best.late_distance, jnp.where(late, distance, jnp.inf)),
         )
 

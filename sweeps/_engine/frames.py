@@ -40,8 +40,9 @@ def carry_frame(kit: Kit, start: Start, axes: Array, absent: Array, duration: Ar
         derivative = jax.linearize(lambda v: system.linear_rate(t, v, frame), v)[1]
         moved = jax.vmap(lambda axis: derivative(axis * unit) / unit - own * axis)(axes)
         shares = inner(axes, moved)  # [i, j]: of axis i in the motion of axis j
-        removed = jnp.where(later, shares + shares.swapaxes(0, 1), jnp.where(same, shares, 0))
-        turned = moved - total(removed[:, :, None] * axes[:, None])
+        # A skew matrix only turns the frame, so no error in its lengths can grow.
+        skew = jnp.where(later, -shares.swapaxes(0, 1), jnp.where(same, 0, shares))
+        turned = total(skew[:, :, None] * axes[:, None])
         return slope, turned.reshape(size * size, -1), total(jnp.where(same, shares, 0))
 
     flow = Flow(lambda y: (system.linear(y[0], frame), y[1]), rate)

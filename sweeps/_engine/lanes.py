@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 _CALL_STEPS = 2**23  # lane steps in one call on a CPU: about a second, and then a stop is heard
 _FEW_FOR_A_GPU = 512
 _NARROW = Layout(8, 1)  # one vector register
-_STRAGGLER_STEPS = 2**15  # a leg this long is worth compiling the narrow layout for
+_STRAGGLER_STEPS = 2**14  # a leg this long is worth compiling the narrow layout for
 
 
 class Stopped(Exception):

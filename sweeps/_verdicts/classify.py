@@ -11,9 +11,12 @@ from sweeps._verdicts.cycle import Shots, shoot
 from sweeps._verdicts.equilibrium import judge_rest
 from sweeps._verdicts.fates import Cases, Fates
 from sweeps._verdicts.problem import Problem
-from sweeps._verdicts.settle import settle
+from sweeps._verdicts.settle import leg_steps, settle
 from sweeps._verdicts.spectrum import complete_exponents
 from sweeps._verdicts.watch import Watches, begin_watch, watch
+
+_SPREAD = 1.7  # of the lengths of the legs in one round
+_FULL_ROUND = 1024
 
 
 def classify(
@@ -33,9 +36,8 @@ def classify(
         finished = 0
         while finished < len(cases):
             begin_watch(batch, watches, batch.rows_in(Phase.SETTLE))
-            settling, shooting, watching, _ = map(batch.rows_in, Phase)
-            # Watching is slow work, so it waits until it can fill the lanes.
-            if len(watching) > 8 * (len(settling) + len(shooting)):
+            settling, shooting, watching = _next_round(batch, shots, watches)
+            if len(watching):
                 watch(batch, watches, watching)
             if len(shooting):
                 shoot(batch, shots, shooting)
@@ -46,3 +48,17 @@ def classify(
             report(finished - before)
         complete_exponents(batch)
     return batch.fates
+
+
+def _next_round(batch: Batch, shots: Shots, watches: Watches) -> list[np.ndarray]:
+    """The rows to settle, shoot and watch now.
+
+    Short work goes first. Long work waits, and by its turn there is enough to fill the lanes.
+    """
+    rows = [batch.rows_in(phase) for phase in (Phase.SETTLE, Phase.SHOOT, Phase.WATCH)]
+    path, shot, leg = batch.orbits.path_steps, shots.aim.steps, watches.length
+    steps = [leg_steps(path[rows[0]]), shot[rows[1]], leg[rows[2]]]
+    if not len(pending := np.sort(np.concatenate(steps))):
+        return rows
+    longest = _SPREAD * pending[min(len(pending) // 4, _FULL_ROUND)]
+    return [some[~(length > longest)] for some, length in zip(rows, steps)]

@@ -18,9 +18,10 @@ from sweeps._verdicts import rare
 from sweeps._verdicts.batch import Batch, Phase, pick, spans
 from sweeps._verdicts.equilibrium import conclude_rest, judge_rest
 from sweeps._verdicts.jumps import LONGEST_JUMP, LinearMap
-from sweeps._verdicts.return_map import CLOSED, Aim, Return, loop_extent, loop_unit, return_map
+from sweeps._verdicts.return_map import Aim, Return, loop_extent, loop_unit, return_map
 from sweeps._verdicts.section import choose_normal
 
+CLOSED = 3e-5  # of the loop: crossings are interpolated to about this
 _CLOSE_RETURN = 0.1  # of the loop
 _COARSEST, _FINEST = 1e-7, 1e-12
 _MOST_JUMPS = 40
@@ -34,10 +35,12 @@ class Shots(Table):
     jumped: np.ndarray  # the aim is a jump from there, still to be checked
     damping: np.ndarray
     trust: np.ndarray
-    count: np.ndarray
+    count: np.ndarray  # of the evaluations so far
+    most: np.ndarray
     first_extent: np.ndarray
     plane_extent: np.ndarray  # the extent when the section was chosen
     bar: np.ndarray  # the miss that a return must beat to start a shot
+    closed: np.ndarray  # the miss below which a later return does not displace an earlier
     closings: np.ndarray  # periods for which the last leg stayed on one loop
     longer: Aim  # a loop that closed, while a shorter return is tried
     overlap: np.ndarray  # that return is the same point if it misses by less; 0 if none is tried
@@ -53,7 +56,7 @@ class Shots(Table):
         matrix = np.zeros((count, states, states))
         aim, longer = (zeros(Aim, y=y + 0, normal=y + 0, weight=y + 0, idle=y > 0) for _ in "ab")
         vectors = {name: y + 1 for name in ("y", "residual", "decline", "unit")}
-        earned = zeros(LinearMap, **vectors, derivative=matrix, repels=no)
+        earned = zeros(LinearMap, **vectors, derivative=matrix, flips=no.copy(), repels=no.copy())
         return zeros(
             cls,
             aim=aim,
@@ -62,17 +65,25 @@ class Shots(Table):
             jumped=no.copy(),
             doubled=no.copy(),
             bar=no + 1.0,
+            closed=no + CLOSED,
         )
 
 
 def take_aim(
-    batch: Batch, shots: Shots, rows: np.ndarray, returns: Returns, miss: np.ndarray
+    batch: Batch,
+    shots: Shots,
+    rows: np.ndarray,
+    returns: Returns,
+    miss: np.ndarray,
+    toroidal: np.ndarray,
 ) -> None:
-    """Start a shot from where each orbit is, if its last leg came close enough to closing."""
+    """Start a shot from where each orbit is, if its last leg came close enough to closing.
+
+    A `toroidal` orbit has no loop to find, and gets one look at the multipliers of its return.
+    """
     close = miss < np.minimum(shots.bar[rows], _CLOSE_RETURN)
-    close &= (miss < 0.1 * CLOSED) | (
-        _allowance(batch, rows) > 2 * batch.system.size * returns.steps
-    )
+    close &= (miss < CLOSED) | (_allowance(batch, rows) > 2 * batch.system.size * returns.steps)
+    close |= toroidal & (miss < _CLOSE_RETURN)
     # Should this shot fail, the next must be better placed. The bar relaxes with every leg.
     shots.bar[rows] = np.where(close, np.maximum(0.2 * miss, 1e-3), 2.5 * shots.bar[rows])
     if not close.any():
@@ -96,7 +107,8 @@ def take_aim(
         steps=returns.steps * _step_ratio(batch, rtol / (precision * np.minimum(extent, 1))),
         precision=precision,
     )
-    shots.set(rows, jumped=False, trust=LONGEST_JUMP, count=0, overlap=0, doubled=False, turns=0)
+    shots.set(rows, jumped=False, trust=LONGEST_JUMP, overlap=0, doubled=False, turns=0)
+    shots.set(rows, count=0, most=np.where(toroidal[close], 1, _MOST_JUMPS))
     shots.set(rows, first_extent=extent, plane_extent=extent)
     batch.orbits.phase[rows] = Phase.SHOOT
 
@@ -140,7 +152,7 @@ def shoot(batch: Batch, all_shots: Shots, rows: np.ndarray) -> None:
         precision = _precision_for(earned.gap + shots.damping[jumping])
         _set_precision(batch, shots.aim, jumping, precision)
 
-    tired = (shots.count >= _MOST_JUMPS) | ((_allowance(batch, rows) < 0) & (shots.damping > 0))
+    tired = (shots.count >= shots.most) | ((_allowance(batch, rows) < 0) & (shots.damping > 0))
     batch.orbits.doubt[rows[going & tired]] = Reason.NEAR_BIFURCATION
     batch.orbits.phase[rows[batch.live(rows) & (~going | tired)]] = Phase.SETTLE
     all_shots[rows] = shots
@@ -178,7 +190,11 @@ def _learn(
     quiet = size(linear.residual) < aim.noise
     unstable = linear.largest > 1 + aim.resolution
 
-    needed = _precision_for(linear.gap + damping)
+    # A map that magnifies a nudge on the way is bent on a small scale, and needs a smaller one.
+    magnifies = size(size(back.trait_derivative[:, 1:])) * converged
+    # And so may one that is about to double.
+    doubling = np.where(converged & (linear.gap > 0.5), abs(1 - linear.largest) / 30, 1)
+    needed = _precision_for(np.min([linear.gap + damping, 0.2 / magnifies, doubling], axis=0))
     refinable = aim.precision * aim.unit > aim.rounding
     coarse = refinable & (aim.precision > 10 * needed)
     # The residual is down to the noise, yet the fixed point is not pinned down: look closer.
@@ -191,9 +207,8 @@ def _learn(
     unmoved = abs(aim.extent / shots.first_extent - 1) < 0.2
     neutral = valid & quiet & unmoved & (abs(linear.largest - 1) <= aim.resolution)
     neutral &= aim.resolution < 1e-3
-    # An orbit that stays on an unstable cycle lies in an invariant subspace.
-    trapped = unstable & ~repeats & (shots.count == 1)
-    trapped &= np.log(linear.largest) * shots.closings > 100
+    _note_rotation(batch, rows, shots)
+    trapped = _is_trapped(shots, unstable & ~repeats)
     aim.y[stable] += change[stable]
     back.traits[stable] += trait_change[stable]
     if (done := stable | neutral | trapped).any():
@@ -215,6 +230,35 @@ def _learn(
     through = ~going & leaving & (shots.turns > 100)
     batch.orbits.set(rows[through], y=linear.y[through], slope=back.slope[through])
     return going, coarse | unsure | vague | repeats | replaned | dropped | woken
+
+
+def _note_rotation(batch: Batch, rows: np.ndarray, shots: Shots) -> None:
+    """A close return on a torus has a multiplier near 1.
+
+    At the end of a doubling cascade the exponent is zero as well, but close returns flip.
+    """
+    linear, first = shots.earned, shots.count == 1
+    batch.orbits.rotates[rows[first]] = linear.gap[first] < 0.5
+    batch.orbits.folds[rows] |= (
+        first
+        & linear.flips
+        & (shots.aim.miss < 2e-3 * shots.aim.extent)
+        & (batch.orbits.path_steps[rows] > 2**14)
+    )
+
+
+def _is_trapped(shots: Shots, unstable: np.ndarray) -> np.ndarray:
+    """An orbit that stays exactly on an unstable cycle lies in an invariant subspace.
+
+    One that stays only near it is on a doubled cycle or a thin chaotic band, and from now on its
+    returns are told apart more finely.
+    """
+    linear, first = shots.earned, shots.count == 1
+    miss = size(linear.residual) / shots.aim.extent
+    exact = size(linear.residual) < 3 * shots.aim.tolerance
+    finer = np.where(unstable & ~exact, np.minimum(shots.closed, 0.01 * miss), CLOSED)
+    shots.closed = np.where(first & (unstable | exact), finer, shots.closed)
+    return first & unstable & exact & (np.log(linear.largest) * shots.closings > 100)
 
 
 def _is_last_jump(

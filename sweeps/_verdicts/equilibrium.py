@@ -236,6 +236,12 @@ def _judge_degenerate(
     continuum = arrived & (stays | other_stays)
     rests = continuum | np.where(outside, other_returns, returns)
     attracts = ~continuum & (returns | outside) & (other_returns | other_outside)
+    # Those two directions may miss a species that can invade, though not at a linear rate.
+    unasked = batch.pinned[rows] | (logged & (point == 0) & (slow.sum(axis=1) > 1)[:, None])
+    which, species = np.nonzero(unasked)
+    invaded = point[which] + _PROBE * np.eye(v.shape[1])[species]
+    rate = batch.engine.run(local.velocity, batch.frame(rows[which]), 0.0 * which, invaded)
+    attracts[which[rate[np.arange(len(which)), species] > 0]] = False
     shifted = np.where(
         logged & (point == 0), 0, np.where(logged, abs(point + along), point + along)
     )

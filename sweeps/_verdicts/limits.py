@@ -55,7 +55,6 @@ def check_escape(batch: Batch, rows: np.ndarray, end: End) -> None:
     batch.give_up(rows[live & returning], Outcome.UNDECIDED, Reason.LINGERS_AT_SADDLES)
     timeless = rows[live & eternal & ~returning]
     batch.give_up(timeless, Outcome.UNDECIDED, orbits.doubt[timeless])
-    _check_stiffness(batch, rows[batch.live(rows)])
 
 
 def check_budget(batch: Batch) -> None:
@@ -63,15 +62,19 @@ def check_budget(batch: Batch) -> None:
     batch.give_up(np.flatnonzero(spent), Outcome.UNDECIDED, batch.orbits.doubt[spent])
 
 
-def _check_stiffness(batch: Batch, rows: np.ndarray) -> None:
-    """Hand over the lanes whose step is set by the edge of the solver's stability region."""
+def check_stiffness(batch: Batch, rows: np.ndarray, stride: np.ndarray) -> None:
+    """Hand over the lanes whose step is set by the edge of the solver's stability region.
+
+    An orbit whose mean `stride` is long still covers ground, and has little to gain.
+    """
     orbits = batch.orbits
-    rows = rows[~batch.fates.stiff[rows] & (orbits.path_steps[rows] > _STIFF_AFTER)]
+    patience = np.where(stride < 3e-5, _STIFF_AFTER, 16 * _STIFF_AFTER)
+    asked = batch.live(rows) & ~batch.fates.stiff[rows] & (orbits.path_steps[rows] > patience)
+    orbits.strained[rows[~(stride < 3e-3)]] = 0
+    rows = rows[asked & (stride < 3e-3)]
     if batch.settings.stiff_solver is None or not len(rows):
         return
     jacobian = np.nan_to_num(flow_and_jacobian(batch, rows, orbits.y[rows])[1], posinf=0, neginf=0)
     strained = orbits.h[rows] * size(np.linalg.eigvals(jacobian)) > 2.5
-    # An orbit that still covers ground with each step has little to gain.
-    strained &= orbits.h[rows] * size(orbits.weight[rows] * orbits.slope[rows]) < 3e-3
     orbits.strained[rows] = np.where(strained, orbits.strained[rows] + 1, 0)
     batch.fates.stiff[rows] = orbits.strained[rows] >= 2

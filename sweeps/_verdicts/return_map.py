@@ -13,7 +13,6 @@ from sweeps._engine.system import System
 from sweeps._table import Table, dot, size
 from sweeps._verdicts.batch import Batch, pick
 
-CLOSED = 3e-4  # of a loop: crossings are interpolated to about this
 _FORCED_EXTENT = 0.1
 
 
@@ -54,7 +53,8 @@ class Aim(Table):
     @property
     def noise(self) -> np.ndarray:
         """The error to expect in the point of return."""
-        return self.tolerance * np.maximum(self.steps / 3, 10)
+        summed = np.minimum(self.tolerance * self.steps / 3, 3e-6 * self.unit)
+        return np.maximum(summed, 10 * self.tolerance)
 
     @property
     def resolution(self) -> np.ndarray:
@@ -100,7 +100,7 @@ def return_map(batch: Batch, rows: np.ndarray, aim: Aim) -> Return:
     pivot = np.where(forced, -1, abs(aim.normal).argmax(axis=1))
     owner, axis = np.nonzero(~aim.idle & (np.arange(states) != pivot[:, None]))
     lanes, others = np.concatenate([np.arange(count), owner]), count + np.arange(len(owner))
-    nudge = 0.5 * np.sqrt(aim.tolerance * aim.unit)[owner]
+    nudge = 0.06 * np.sqrt(aim.tolerance * aim.unit)[owner]
     tilt = np.where(forced[owner], 0, aim.normal[owner, axis] / aim.normal[owner, pivot[owner]])
     each = aim[lanes]
     each.y[others, axis] += nudge
@@ -145,7 +145,7 @@ def _go_round(batch: Batch, rows: np.ndarray, aim: Aim) -> tuple[Leg, np.ndarray
     start = start._replace(h=0.2 * aim.period / aim.steps)
     radius = np.where(forced, np.inf, np.clip(10 * aim.miss, 3e-3 * aim.extent, 0.4 * aim.extent))
     window = aim.after * aim.period, 1.4 * aim.period
-    section = Section(aim.y, aim.normal, aim.weight, radius, CLOSED * aim.extent, *window)
+    section = Section(aim.y, aim.normal, aim.weight, radius, 0 * radius, *window)
     leg = batch.integrate(follow, rows, start, section, exact=True)
 
     # The last step ends beside the section; slide along the flow on to it.

@@ -8,9 +8,9 @@ from sweeps._engine.system import FLOOR
 from sweeps._table import row_max, size
 from sweeps._verdicts import limits
 from sweeps._verdicts.batch import Batch, pick, spans
-from sweeps._verdicts.cycle import Shots, take_aim
+from sweeps._verdicts.cycle import CLOSED, Shots, take_aim
 from sweeps._verdicts.equilibrium import judge_collapse, judge_rest
-from sweeps._verdicts.return_map import CLOSED, loop_extent
+from sweeps._verdicts.return_map import loop_extent
 from sweeps._verdicts.section import choose_normal, swinging
 from sweeps._verdicts.watch import Watches
 
@@ -19,11 +19,15 @@ _LONGEST_LEG = 2**18
 _CREEPING_STEPS = 1500
 
 
+def leg_steps(path_steps: np.ndarray) -> np.ndarray:
+    return np.clip(0.6 * path_steps, _FIRST_LEG, _LONGEST_LEG)
+
+
 def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> None:
     """One leg for each row, with the point that it starts from as the anchor of its section."""
     system, orbits, forced = batch.system, batch.orbits, batch.forced[rows]
     before = orbits[rows]
-    start = batch.start(rows, np.clip(0.6 * before.path_steps, _FIRST_LEG, _LONGEST_LEG))
+    start = batch.start(rows, leg_steps(before.path_steps))
     normal = choose_normal(system, before.y, before.slope, before.low, before.high, before.swings)
     horizon = _horizon(batch, rows)
     never = np.full(len(rows), np.inf)
@@ -33,7 +37,7 @@ def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> No
         normal,
         before.weight,
         radius,
-        CLOSED * loop_extent(forced, before.extent),
+        shots.closed[rows] * loop_extent(forced, before.extent),
         never,
         horizon,
     )
@@ -51,6 +55,7 @@ def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> No
     judge_rest(batch, rows[resting], orbits.y[rows[resting]], creeping=creeping[resting])
     judge_collapse(batch, rows[batch.live(rows)])
     limits.check_escape(batch, rows, leg.end)
+    limits.check_stiffness(batch, rows, size(orbits.weight[rows] * leg.travel) / leg.end.steps)
 
     extent = loop_extent(forced, orbits.extent[rows])
     miss = leg.returns.distance / extent
@@ -61,12 +66,10 @@ def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> No
     # On a torus late returns come as near as early ones; on a slow drift or spiral they do not.
     watches.recurs[rows] = leg.returns.late_distance < 10 * leg.returns.distance
     shots.closings[rows] = periodic * leg.returns.closings
-    # A loop no larger than the error of a step is jitter, and a torus has no loop to find.
+    # A loop no larger than the error of a step is the solver's own jitter.
     real = aligned & (extent > 100 * row_max(start.atol * before.weight))
-    real &= ~(
-        watches.recurs[rows] & np.isfinite(watches.flat_span[rows, 0]) & (miss > 0.1 * CLOSED)
-    )
-    take_aim(batch, shots, rows[real], pick(leg.returns, real), miss[real])
+    toroidal = watches.recurs[rows] & np.isfinite(watches.flat_span[rows, 0]) & (miss > CLOSED)
+    take_aim(batch, shots, rows[real], pick(leg.returns, real), miss[real], toroidal[real])
 
 
 def _horizon(batch: Batch, rows: np.ndarray) -> np.ndarray:

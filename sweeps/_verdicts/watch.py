@@ -124,6 +124,7 @@ def watch(batch: Batch, all_watches: Watches, rows: np.ndarray) -> None:
     same_span = size(span - watches.flat_span) < 0.01 * row_max(span)
     long_enough = leg.end.steps >= np.maximum(_TORUS_LEG, 300 * orbits.turn_steps[rows])
     torus = flat & same_span & long_enough & watches.recurs
+    torus &= orbits.rotates[rows] & ~orbits.folds[rows]
     watches.flat_span = np.where(flat[:, None], span, np.nan)
 
     if (done := chaotic | torus).any():
@@ -140,7 +141,8 @@ def watch(batch: Batch, all_watches: Watches, rows: np.ndarray) -> None:
         flat & ~stretching, np.maximum(length, _TORUS_LEG) * (1 + (length >= _TORUS_LEG)), longer
     )
     watches.length = np.minimum(longer, _LONGEST_LEG)
-    searching = batch.live(rows) & ~stretching
+    promising = stretching | (moving & (watches.growth > 4) & (growth.total > 1))
+    searching = batch.live(rows) & ~promising
     watches.due = orbits.path_steps[rows] * np.where(growth.total < -3, 2, 1)
     orbits.phase[rows[searching]] = Phase.SETTLE
     all_watches[rows] = watches
