@@ -19,7 +19,7 @@ import sweeps
 from sweeps import _block, _in_memory, basins
 
 MODEL = sweeps.models.holling_tanner
-MATCHING = (_block, "audited_group"), (_in_memory, "link")
+MATCHING = (_block, "audited_group"), (_in_memory, "regroup"), (_in_memory, "link")
 
 
 @contextmanager
@@ -44,12 +44,12 @@ def cpu_seconds(work: Callable[[], Any]) -> tuple[Any, float]:
     return work(), time.process_time() - began
 
 
-def peak_bytes(work: Callable[[], Any]) -> int:
+def seconds_and_bytes(work: Callable[[], Any]) -> tuple[float, int]:
+    """Tracing the memory slows the work, so the seconds err on the high side."""
     tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
+    seconds, peak = cpu_seconds(work)[1], tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak
+    return seconds, peak
 
 
 def basin_maps(side: int) -> xr.Dataset:
@@ -84,9 +84,9 @@ def compare_with_integrating(side: int) -> None:
     print(f"{'matching':24}{sum(matching) / integrating:12.4f}")
     quarter = fates.isel(u0=slice(None, None, 2), v0=slice(None, None, 2))
     for (name, work), smaller in zip(measures(fates).items(), measures(quarter).values()):
-        ratio = cpu_seconds(work)[1] / integrating
-        large, small = peak_bytes(work) / count, peak_bytes(smaller) / quarter.outcome.size
-        print(f"{name:24}{ratio:12.4f}{large:12.0f}{small:13.0f}", flush=True)
+        seconds, large = seconds_and_bytes(work)
+        small = seconds_and_bytes(smaller)[1] / quarter.outcome.size
+        print(f"{name:24}{seconds / integrating:12.4f}{large / count:12.0f}{small:13.0f}")
 
 
 def exact_regimes(K: np.ndarray, m: np.ndarray, g: float) -> np.ndarray:

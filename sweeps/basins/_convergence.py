@@ -7,7 +7,12 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from sweeps._codes import Outcome
+from sweeps._engine.cursor import Start
+from sweeps._engine.lanes import Engine
+from sweeps._engine.system import FLOOR
 from sweeps._model import Model
+from sweeps._verdicts.batch import tolerances
+from sweeps.basins._approach import RESOLUTION, Ball, approach
 from sweeps.basins._cells import read_positive
 from sweeps.basins._orbits import along_attractors
 from sweeps.basins._trials import Trials
@@ -15,7 +20,8 @@ from sweeps.basins._trials import Trials
 _SAMPLES = 65
 _SETTLED = 40  # an orbit must stay close from this sample on
 _PASSES = 24  # each triples the horizon of an orbit that has not settled, or looks closer
-_RESOLUTION = 0.02  # of the time found: the longest gap between two samples
+_CORE = 0.01  # of the radius: a push this small does not grow beyond it
+_DIRECT_STEPS = 2**14
 _DECAY_TIMES = 32  # the first horizon, if the verdict took longer
 _ROWS_AT_ONCE = 2**15
 _CYCLE_POINTS = 1024
@@ -53,7 +59,12 @@ def convergence_time(
     starts = cells.by_start("state_initial").reshape(len(target), -1)
     horizon = cells.by_start("time").ravel()
 
-    times, reached = np.full(len(target), np.nan), np.flatnonzero(target >= 0)
+    times = np.full(len(target), np.nan)
+    at_rest = np.append(cells.of_attractors("attractor_outcome") == Outcome.EQUILIBRIUM, False)
+    if len(rows := np.flatnonzero(at_rest[target])):
+        times[rows] = _direct_entry(trials, target[rows], starts[rows], radii)
+    # Cycles, and the stiff or slow orbits that are left, are timed from samples of their paths.
+    reached = np.flatnonzero((target >= 0) & np.isnan(times))
     by_attractor = reached[np.argsort(target[reached], kind="stable")]
     for first in range(0, len(reached), _ROWS_AT_ONCE):
         rows = by_attractor[first : first + _ROWS_AT_ONCE]
@@ -71,6 +82,28 @@ def convergence_time(
             "mean_convergence_time": (("branch",), mean, "mean time to converge"),
         }
     )
+
+
+def _direct_entry(
+    trials: Trials, target: np.ndarray, states: np.ndarray, radii: np.ndarray
+) -> np.ndarray:
+    """The entry times to equilibria, watched step by step. NaN where the budget runs out."""
+
+    def run(engine: Engine, rows: np.ndarray) -> np.ndarray:
+        cases = trials.cases(engine, trials.cells.home[target[rows]], states[rows])
+        own = radii[cases.cell] / cases.scale
+        core = np.maximum(_CORE * own.min(axis=1), 10 * trials.problem.settings.rtol)
+        ball = Ball(trials.points[target[rows]] / cases.scale, own, core)
+        tolerance = tolerances(trials.problem, cases.scale, own.min(axis=1))
+        frame, y = cases.frame(np.arange(len(rows)), trials.system), cases.y
+        start = Start.fresh(frame, np.where(np.isneginf(y), FLOOR, y), *tolerance, _DIRECT_STEPS)
+        watched = engine.run(approach, start, ball, solver=trials.problem.settings.solver)
+        return np.where(watched.settled, watched.entry, np.nan)
+
+    # Neighbouring starts take about as long, so they stay together in a block of lanes.
+    jobs = np.array_split(np.arange(len(target)), -(-len(target) // trials.workers.job_size))
+    done = dict(trials.workers.map(run, ((rows,) for rows in jobs)))
+    return np.concatenate([done[index] for index in range(len(jobs))])
 
 
 class _Targets:
@@ -130,7 +163,7 @@ def _last_entry(
         times[rows[close & ~lost]] = now[rows[close & ~lost]]
 
         settled = last < np.where(zoomed[rows], _SAMPLES - 1, _SETTLED)
-        done = settled & zoomed[rows] & (step < _RESOLUTION * (now[rows] + last * step)) & ~lost
+        done = settled & zoomed[rows] & (step < RESOLUTION * (now[rows] + last * step)) & ~lost
         before, after = distance[done, last[done]], distance[done, last[done] + 1]
         crossing = last[done] + np.log(before) / np.log(before / np.maximum(after, 1e-3))
         times[rows[done]] = now[rows[done]] + crossing * step[done]

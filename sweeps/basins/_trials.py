@@ -82,11 +82,11 @@ class Trials:
     @cached_property
     def forcing(self) -> np.ndarray:
         """The forcing period of each cell; infinite where the field does not depend on time."""
-        return self._cases(self.workers.engines[0], np.arange(self.cells.count), self.scales).period
+        return self.cases(self.workers.engines[0], np.arange(self.cells.count), self.scales).period
 
     def classify(self, cell: np.ndarray, states: np.ndarray, problem: Problem) -> Attractors:
         def run(engine: Engine, rows: np.ndarray) -> Attractors:
-            cases = self._cases(engine, cell[rows], states[rows])
+            cases = self.cases(engine, cell[rows], states[rows])
             return Attractors(cases, classify(engine, problem, cases), np.ones(len(rows), np.int64))
 
         hands = self.workers.deal(len(cell), len(cell))
@@ -100,7 +100,7 @@ class Trials:
         known = self.known if len(cell) and len(cells.home) else None
 
         def run(engine: Engine, rows: np.ndarray) -> np.ndarray:
-            cases = self._cases(engine, cell[rows], states[rows])
+            cases = self.cases(engine, cell[rows], states[rows])
             found = Attractors(
                 cases, classify(engine, self.problem, cases), np.ones(len(rows), int)
             )
@@ -118,13 +118,13 @@ class Trials:
             ends[hands[index]] = reached
         return ends
 
-    def _cases(self, engine: Engine, cell: np.ndarray, states: np.ndarray) -> Cases:
+    def cases(self, engine: Engine, cell: np.ndarray, states: np.ndarray) -> Cases:
         return make_cases(engine, self.plan, cell, states[:, None])
 
     def linearise(self, cell: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The field and its Jacobian at time 0, with each state in units of its scale."""
         engine, scale = self.workers.engines[0], self.scales[cell]
-        frame = self._cases(engine, cell, scale).frame(np.arange(len(cell)), self.system)
+        frame = self.cases(engine, cell, scale).frame(np.arange(len(cell)), self.system)
         rate, jacobian = engine.run(local.linearise, frame, states / scale)
         return np.asarray(rate), np.asarray(jacobian)
 

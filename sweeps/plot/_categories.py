@@ -1,10 +1,11 @@
 """Painting a map of integer codes, each with its own look."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -25,6 +26,9 @@ def paint(ax: Axes, layout: Layout, panel: xr.DataArray, looks: Mapping[int, Loo
             for hatch in look.hatches:
                 # add_patch would walk every rectangle to find limits that the mesh has set.
                 ax.add_artist(PathPatch(outline, in_layout=False, **hatching(*hatch)))
+            # A stripe may have the colour of the region next door, which would fray the border.
+            border = LineCollection(list(_border(x, y, inside)), colors=look.colour, linewidths=0.8)
+            ax.add_collection(border, autolim=False)
 
 
 def scatter(
@@ -56,3 +60,12 @@ def _rectangles(x: np.ndarray, y: np.ndarray, inside: np.ndarray) -> Path:
     left, right, low, high = x[first], x[last], y[row], y[row + 1]
     corners = np.array([[left, low], [right, low], [right, high], [left, high]])
     return Path.make_compound_path_from_polys(corners.transpose(2, 0, 1))
+
+
+def _border(x: np.ndarray, y: np.ndarray, inside: np.ndarray) -> Iterator[np.ndarray]:
+    """The sides between the cells `inside` and the rest: one broken line for each direction."""
+    for mask, across, along, order in (inside, x, y, 1), (inside.T, y, x, -1):
+        row, column = np.nonzero(mask[:, 1:] != mask[:, :-1])
+        place, gap = across[column + 1], np.full(len(row), np.nan)
+        ends = np.array([[place, along[row]], [place, along[row + 1]], [gap, gap]])
+        yield ends.transpose(2, 0, 1).reshape(-1, 2)[:, ::order]

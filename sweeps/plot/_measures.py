@@ -122,6 +122,7 @@ def _lines(
                 # A value between two gaps would be invisible without a marker.
                 (keys[label],) = panel_ax.plot(ruler.values, line, ".-", ms=3, color=colour)
         ruler.mark(panel_ax, "x")
+        panel_ax.set_xlim(*ruler.edges[[0, -1]])  # also where there is no value
         label_axes(panel_ax, None, name)
     if series and keys:
         add_legend(axes, [(key, label) for label, key in keys.items()])
@@ -131,7 +132,8 @@ def _lines(
 def each_series(values: Any, dim: str | None) -> list[tuple[Any, str, str]]:
     """The slice, name and colour of each branch or group along `dim`."""
     if dim is None:
-        return [(values, "", branch_colour(0))]
+        number = int(values["branch"].max()) if "branch" in values.coords else 0
+        return [(values, "", branch_colour(number))]
     labelled = "label" in values.coords and values["label"].dims == (dim,)
     names = values["label" if labelled else dim].values
     numbers = values[dim].values if values[dim].dtype.kind == "i" else range(len(names))

@@ -39,7 +39,7 @@ _BRANCH_COLOURS = (
 _STRIPES = "//", "\\\\", "||", "--"
 _NO_ATTRACTOR_HATCH = {"undecided": "...", "failed": "xxx", "diverged": ""}
 _GOLDEN = (5**0.5 - 1) / 2
-_LEGEND_ROWS = 22
+_LEGEND_ROWS, _LEGEND_WIDTH = 22, 40
 
 
 class Look(NamedTuple):
@@ -182,5 +182,6 @@ def add_legend(
     else:
         legend = axes.flat[0].figure.legend(keys, blanks, loc="outside right upper", **options)
     for text, label in zip(legend.get_texts(), labels):
-        text.set(text=label, parse_math=False)
+        long = len(label) > _LEGEND_WIDTH
+        text.set(text=label.replace(" + ", "\n+ ") if long else label, parse_math=False)
     return legend
