@@ -33,10 +33,9 @@ loop = float(of_kind(line, "homoclinic").S.max())
 page.claim(
     "Homoclinic orbit round P3", "between S = 0.225 and 0.235", f"{loop:.7g}", 0.225 < loop < 0.235
 )
-for kind in "hopf", "fold_of_cycles", "homoclinic":
-    page.claim(
-        f"S of each {kind.replace('_', ' ')} point", "not computed", place(of_kind(line, kind))
-    )
+for kind in "Hopf", "fold of cycles", "homoclinic":
+    points = place(of_kind(line, kind.lower().replace(" ", "_")))
+    page.claim(f"S of each {kind} point at Q = 0.363", "not compared", points)
 
 TWO_CYCLES = "a stable equilibrium, an unstable cycle and a stable one"
 figures = {

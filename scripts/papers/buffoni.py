@@ -44,7 +44,7 @@ for r in 0.11, 0.16:
         h0 < first < 2 * h0,
     )
 
-    grid = {"h": np.linspace(0, 2.6 * h0, 90), "p": np.linspace(1, 10, 90), "r": r}
+    grid = {"h": np.linspace(0, 2.6 * h0, 72), "p": np.linspace(1, 10, 72), "r": r}
     found = sweeps.equilibria(strong_allee, grid)
     count = (found.location > 0).all("state").sum("slot")
     page.keep(
@@ -68,7 +68,7 @@ for r in 0.11, 0.16:
     plot.bifurcations(curves.isel(point=curves.kind.isin(["fold", "transcritical", "cusp"])), ax)
     page.figure(f"counts_{tag}", f"Figure 4 at r = {r}.")
 
-    axes = {"h": np.linspace(0, 70, 90), "p": np.linspace(1, 22, 90), "r": r}
+    axes = {"h": np.linspace(0, 70, 64), "p": np.linspace(1, 22, 64), "r": r}
     regions = page.keep(f"regions_{tag}", sweeps.sweep(strong_allee, axes, 24, progress=False))
     above, below = panels(2, 1, 9)
     above.figure.set_size_inches(9, 9)

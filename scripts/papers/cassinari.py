@@ -23,8 +23,8 @@ def closed_forms(**params: object) -> SimpleNamespace:
     return SimpleNamespace(invasion=invasion, fold=4 * k.b1 * q0 * (k.p / (1 + k.p)) ** 2 / k.r)
 
 
-axes = {"p": np.linspace(0.5, 6, 72), "q": np.linspace(0.2, 4, 72)}
-regions = page.keep("regions", sweeps.sweep(food_chain, axes, 8, progress=False))
+axes = {"p": np.linspace(0.5, 6, 60), "q": np.linspace(0.2, 4, 60)}
+regions = page.keep("regions", sweeps.sweep(food_chain, axes, 6, progress=False))
 kinds = *LOCAL, "transcritical_of_cycles", "period_doubling"
 curves = page.keep(
     "curves", sweeps.bifurcations(food_chain, {"p": (0.5, 6), "q": (0.2, 4)}, kinds=kinds)
@@ -41,8 +41,8 @@ for name, where in {
     ax.text(*where, name, ha="center", bbox={"fc": "white", "ec": "none", "pad": 1.5})
 page.figure("regions", "Figure 2: the regions I-V, with the chaos that lies within V. A is ZH.")
 
-axes = {"p": np.linspace(2.6, 6, 60), "q": np.linspace(0.45, 1.7, 60)}
-near_a = page.keep("bistable", sweeps.sweep(food_chain, axes, 12, progress=False))
+axes = {"p": np.linspace(2.6, 6, 50), "q": np.linspace(0.45, 1.7, 50)}
+near_a = page.keep("bistable", sweeps.sweep(food_chain, axes, 8, progress=False))
 plot.bifurcations(curves, plot.regions(near_a)).figure.set_size_inches(9, 6)
 page.figure(
     "bistable", "Figure 3: the striped regions B1 and B2, below the cycle's invasion curve Θ."

@@ -130,7 +130,7 @@ class Separatrix:
 
 
 def separatrices(equilibrium: Equilibrium) -> list[Separatrix]:
-    """Those of a saddle that lie inside the plane, and not along or beyond an axis of extinction."""
+    """Those of a saddle that lie inside the plane, not along or beyond an axis of extinction."""
     if not equilibrium.eigenvalues[0].real > 0 > equilibrium.eigenvalues[1].real:
         return []
     values, vectors = np.linalg.eig(equilibrium.jacobian())

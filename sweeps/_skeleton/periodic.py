@@ -231,7 +231,7 @@ def _loop_gap(cycle: Cycle) -> float:
 
 
 def grazes_equilibrium(cycle: Cycle) -> bool:
-    """Whether a step of Newton's method from where the cycle is slowest is tiny beside the cycle."""
+    """Whether a Newton step from where the cycle is slowest is tiny beside the cycle."""
     face = cycle.face.linear
     x = cycle.face.to_x(cycle.path.w)[:, face.present]
     speed = np.linalg.norm(cycle.path.velocity * np.where(cycle.face.logged, x, 1), axis=1)

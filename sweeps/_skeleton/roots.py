@@ -56,7 +56,7 @@ class Roots(NamedTuple):
 
 
 def equilibria_at(system: System, thetas: np.ndarray, scale: np.ndarray) -> list[list[Equilibrium]]:
-    """The equilibria for each row of `thetas`, in coordinates with one scale or one for each row."""
+    """The equilibria for each row of `thetas`, with one scale for all or one for each."""
     found: list[list[Equilibrium]] = [[] for _ in thetas]
     if not system.forced:
         search = Search(system, thetas)
@@ -76,6 +76,7 @@ class Search:
         self.low = np.where(system.species, 0, self.low)
         self.faces = _faces(system.species)
         self.sobol = qmc.Sobol(system.n, rng=0).random(2**14)
+        self.rare = np.random.default_rng(0).random(self.sobol.shape) < 0.3
 
     def roots(self) -> Roots:
         starts = self._starts_per_face(1).sum()
@@ -140,7 +141,7 @@ class Search:
         unit = self.sobol[draw % len(self.sobol)]
         x = self.low[cell] + (self.high - self.low)[cell] * unit
         # Populations also settle far below the scale of the box.
-        rare = self.system.species & (np.roll(self.sobol, 1, 1)[(draw * 7) % len(self.sobol)] < 0.3)
+        rare = self.system.species & self.rare[draw % len(self.rare)]
         return np.where(rare, 1e-8**unit, x)
 
     def _newton(

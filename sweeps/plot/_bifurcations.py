@@ -45,7 +45,7 @@ _POINTS = {
     "generalized_hopf": ("GH", "generalized Hopf"),
     "zero_hopf": ("ZH", "zero-Hopf"),
 }
-_MARKERS = dict(zip(_POINTS, "sDPo^d*v>ph^sDo"))
+_MARKERS = dict(zip(_POINTS, "sDPo^d*v>pX^sDo"))
 
 
 def bifurcations(dataset: xr.Dataset, ax: Axes | None = None, *, legend: bool = True) -> Axes:
@@ -61,7 +61,7 @@ def bifurcations(dataset: xr.Dataset, ax: Axes | None = None, *, legend: bool = 
     if (ax.get_xlabel(), ax.get_ylabel()) == (y, x):
         x, y = y, x
     if ax.has_data():
-        ax.autoscale(False)
+        ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
     else:
         ax.set(xlim=dataset[x].attrs.get("range"), ylim=dataset[y].attrs.get("range"))
     label_axes(ax, x, y)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 import sweeps
+from sweeps._codes import Outcome
 from sweeps._errors import InputError
 from sweeps._model import Model
 from sweeps.plot._basins import basins as draw_basins
@@ -27,6 +28,8 @@ _EQUILIBRIA = {
     "nonhyperbolic": ("D", "#A0A0A0"),
     "singular": ("*", "#A0A0A0"),
 }
+# Blue for an equilibrium, green for one that lacks a species and orange for a cycle, as in a map.
+_BRANCH_NUMBERS = {"equilibrium": (0, 9, 6), "depleted": (2, 4, 8), "cycle": (1, 5, 7)}
 _SHADING = 0.4
 _MESH = 300
 
@@ -101,10 +104,25 @@ def _shade(ax: Axes, basins: xr.Dataset, model: Model, legend: bool) -> None:
     """The basin map, paled so that lines stand out from it."""
     x, y = (f"{name}0" for name in model.state)
     earlier = len(ax.collections)
-    draw_basins(basins, ax, x=x, y=y, attractors=False, legend=legend)
+    draw_basins(_numbered_by_kind(basins), ax, x=x, y=y, attractors=False, legend=legend)
     key = ax.get_legend()
     for artist in [*ax.collections[earlier:], *(key.get_patches() if legend and key else ())]:
         artist.set_alpha(_SHADING)
+
+
+def _numbered_by_kind(basins: xr.Dataset) -> xr.Dataset:
+    """Renumber the attractors, whose numbers choose their colours, so that hue tells the kind."""
+    if "attractor_branch" not in basins or basins["attractor_branch"].dims != ("slot",):
+        return basins
+    spare = {kind: iter(numbers) for kind, numbers in _BRANCH_NUMBERS.items()}
+    numbers = basins["attractor_branch"].values.copy()
+    for slot in np.flatnonzero(numbers >= 0):
+        one = basins.isel(slot=slot)
+        resting = one["attractor_outcome"] == Outcome.EQUILIBRIUM
+        depleted = "attractor_persists" in one and not one["attractor_persists"].all()
+        kind = ("depleted" if depleted else "equilibrium") if resting else "cycle"
+        numbers[slot] = next(spare[kind], 10 + slot)
+    return basins.assign(attractor_branch=basins["attractor_branch"].copy(data=numbers))
 
 
 def _wrapped(orbit: np.ndarray, is_angle: np.ndarray, limits: np.ndarray) -> np.ndarray:

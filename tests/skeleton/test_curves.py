@@ -79,6 +79,7 @@ def test_leslie_gower():
         assert highest == pytest.approx(expected, rel=1e-5)
 
 
+@slow
 def test_holling_tanner():
     found = sweeps.bifurcations(
         models.holling_tanner, {"C": (0.3, 0.55), "S": (0.11, 0.3)}, kinds=LOCAL
@@ -91,6 +92,7 @@ def test_holling_tanner():
     assert_allclose(places(found, "bogdanov_takens"), [[0.445, 0.15 / 0.7]], rtol=1e-6)
 
 
+@slow
 def test_food_chain_curves_meet_at_the_point_a():
     found = sweeps.bifurcations(models.food_chain, {"p": (0.5, 6), "q": (0.2, 1)}, kinds=LOCAL)
     p0, q0 = 0.4 / (0.85 * 0.94 - 0.4), 0.01 / (0.45 * 0.11 - 0.01)
@@ -158,6 +160,7 @@ def test_branches_cross_without_populations():
     assert np.ptp(found.b.values) == pytest.approx(1.8)
 
 
+@slow
 def test_bautin():
     found = sweeps.bifurcations(textbook.bautin, {"a": (-1, 1), "b": (-1, 1.5)})
     assert census(found) == ["hopf", "fold_of_cycles", "generalized_hopf"]

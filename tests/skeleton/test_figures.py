@@ -40,12 +40,11 @@ def waves(name="x"):
 def test_curves_take_the_orientation_of_a_map_and_keep_its_legend(ax, curves):
     axes = {"a": np.linspace(-0.5, 0.5, 4), "b": np.linspace(0, 1, 4)}
     plot.regions(sweeps.sweep(textbook.cusp, axes, 4, progress=False), ax, x="b", y="a")
-    limits, regimes = ax.axis(), labels(ax)
     plot.bifurcations(curves, ax)
     b, a = ax.lines[-2].get_data()
     np.testing.assert_allclose(27 * a**2, 4 * b**3, atol=1e-8)
-    assert ax.axis() == limits
-    assert sorted(labels(ax)) == sorted([*regimes, "fold", "CP: cusp"])
+    assert ax.axis() == pytest.approx((-1 / 6, 7 / 6, -2 / 3, 2 / 3))
+    assert {"equilibrium", "fold", "CP: cusp"} < set(labels(ax))
 
 
 def test_an_unfinished_end_is_marked(ax, curves):

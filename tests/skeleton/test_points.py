@@ -75,6 +75,7 @@ def test_subcritical_hopf_turns_at_a_fold_of_cycles():
     assert found.state_max[0, 0] == pytest.approx(0.5**0.5)
 
 
+@slow
 def test_exact_homoclinic_loop():
     found = sweeps.bifurcations(textbook.fish, {"e": (-0.3, 0.1)})
     assert_points(found, ("hopf", -1 / 6), ("homoclinic", 0))
@@ -91,12 +92,14 @@ def test_an_infection_invades_where_its_reproduction_number_is_one():
     assert_points(found, ("transcritical", 40.02 * 50.02 / 40))
 
 
+@slow
 def test_units_do_not_matter():
     model = textbook.rescaled(models.strong_allee, 1e-6, [1e6, 1e-6])
     found = sweeps.bifurcations(model, {"p": (1.5, 2.5)})
     assert_points(found, ("hopf", 1.865362), ("heteroclinic", 1.946142))
 
 
+@slow
 def test_exact_period_doubling():
     """A unit circle whose normal plane makes half a turn, growing at the rate mu on one axis."""
 
