@@ -5,8 +5,6 @@ from functools import cached_property
 from math import prod
 from typing import Self
 
-import numpy as np
-
 
 @dataclass(frozen=True)
 class Cuts:
@@ -33,7 +31,11 @@ class Cuts:
 
     def index(self, part: int) -> tuple[int, ...]:
         """The place of a box among the boxes."""
-        return tuple(map(int, np.unravel_index(part, self._counts)))
+        index: tuple[int, ...] = ()
+        for count in reversed(self._counts):
+            part, place = divmod(part, count)
+            index = place, *index
+        return index
 
     def slices(self, part: int) -> tuple[slice, ...]:
         return tuple(slice(i * side, (i + 1) * side) for i, side in zip(self.index(part), self.box))

@@ -21,6 +21,8 @@ import numpy as np
 
 import sweeps
 
+IN_MEMORY, STORED = "map, in memory", "map, stored"
+
 
 def cusp(t: Any, u: Any, p: Any) -> Any:
     return p.a + p.b * u - u**3
@@ -64,6 +66,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--scale", type=float, default=1, help="multiplies every size")
     parser.add_argument("--starts", type=int, default=128, help="in each cell of the maps")
+    parser.add_argument("--repeats", type=int, default=3, help="of the small map; the best counts")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.measure:
@@ -77,9 +80,12 @@ def main() -> None:
         )
     print("| case | trajectories | seconds | CPU seconds | peak MB | disk MB |")
     print("|---|--:|--:|--:|--:|--:|")
-    in_memory = case("map, in memory", million / starts, starts, False)
-    small = case("map, stored", million / starts, starts, True)
-    large = case("map, stored", 10 * million / starts, starts, True)
+    pairs = [
+        [case(name, million / starts, starts, name == STORED) for name in (IN_MEMORY, STORED)]
+        for _ in range(options.repeats)
+    ]
+    in_memory, small = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*pairs))
+    large = case(STORED, 10 * million / starts, starts, True)
     case("one cell, stored", 1, 4 * million, True)
     print(
         f"\nTen times the trajectories take {large['peak'] / small['peak']:.2f} times the memory. "

@@ -19,6 +19,7 @@ from sweeps._plan import Plan
 from sweeps._verdicts.problem import Problem
 from sweeps._workers import Pool, Result, job_size
 
+_CONNECT_SECONDS = 10
 _PATIENCE = 1.0  # seconds between two looks at the count of workers, and at a request to stop
 
 
@@ -44,7 +45,7 @@ def cluster(
 
 def _connect(address: str) -> distributed.Client:
     try:
-        return distributed.Client(address, set_as_default=False)
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No dask scheduler answers at {address!r} ({error}): start one or correct that."

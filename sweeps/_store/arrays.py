@@ -54,9 +54,9 @@ class Arrays:
             variable = self.variables[name]
             rows = values.reshape(-1, *values.shape[values.ndim - len(variable.dims) :])
             # A box at the edge is stored whole, and what it lacks lies at its flat end.
-            whole = np.zeros((prod(self._box(name)), *rows.shape[1:]), _stored(variable))
-            whole[: len(rows)] = rows
-            files[self.key(name, number)] = ZSTD.encode(whole)
+            lacking = (prod(self._box(name)) - len(rows)) * prod(rows.shape[1:])
+            data = rows.astype(stored := _stored(variable), copy=False).tobytes()
+            files[self.key(name, number)] = ZSTD.encode(data + bytes(lacking * stored.itemsize))
         return files
 
     def decode(self, name: str, chunk: int, data: bytes) -> np.ndarray:

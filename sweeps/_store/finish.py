@@ -20,6 +20,8 @@ from sweeps._store.store import Store
 from sweeps._verdicts.problem import Problem
 from sweeps._workers import Pool
 
+_CELLS_AT_ONCE = 2**12  # describing them costs little more than describing a few
+
 
 def finish(store: Store, workers: Pool, problem: Problem) -> None:
     with ExitStack() as files:
@@ -70,11 +72,14 @@ class _Ending:
 
         met: dict[Regime, int] = {}
         regime_met = self.register.new_rows()
-        for part in self.parts:
-            columns, regimes = self._describe(part, numbering)
+        together = max(_CELLS_AT_ONCE // len(self._cells(0)), 1)
+        for parts in (self.parts[first : first + together] for first in self.parts[::together]):
+            columns, regimes = self._describe(parts, numbering)
             codes = np.array([met.setdefault(regime, len(met)) for regime in regimes], np.int32)
             regime_met.append(codes[columns.pop("regime")])
-            self._write(columns, part)
+            for part in parts:
+                rows = self._cells(part) - store.chunks.cells.span(parts[0]).start
+                self._write({name: values[rows] for name, values in columns.items()}, part)
 
         self._clear(["regime"])
         ordered = sorted(met)
@@ -86,10 +91,17 @@ class _Ending:
         store.seal(self.checksum)
 
     def _describe(
-        self, part: int, numbering: Numbering
+        self, parts: range, numbering: Numbering
     ) -> tuple[dict[str, np.ndarray], list[Regime]]:
-        """The variables of a part's cells. On the way, writes the slots of its trajectories."""
-        store, cells, first, strays = self.store, self._cells(part), self.first[part], []
+        cells = np.concatenate([self._cells(part) for part in parts])
+        strays = np.concatenate([self._write_slots(part, numbering) for part in parts])
+        found = census(self.register, numbering, self.register.rows_of(cells))
+        starts, slots = self.store.plan.start_count, numbering.slot_count
+        return describe_cells(self.problem, found, strays, starts, cells[0], slots)
+
+    def _write_slots(self, part: int, numbering: Numbering) -> np.ndarray:
+        """Write `attractor` for the trajectories of a part, and return the strays of its cells."""
+        store, first, strays = self.store, self.first[part], []
         for chunk in store.chunks.pieces(part):
             block = store.outline(chunk)
             strays.append(block.strays)
@@ -97,9 +109,7 @@ class _Ending:
                 slot = numbering.slots(self.rows[first + np.arange(len(block.attractors))])
                 self._write({"attractor": np.append(slot, -1)[block.columns["attractor"]]}, chunk)
             first += len(block.attractors)
-        found = census(self.register, numbering, self.register.rows_of(cells))
-        counts = np.sum(strays, axis=0), store.plan.start_count
-        return describe_cells(self.problem, found, *counts, cells[0], numbering.slot_count)
+        return np.sum(strays, axis=0)
 
     def _cells(self, part: int) -> np.ndarray:
         span = self.store.chunks.cells.span(part)

@@ -4,6 +4,7 @@ import io
 import json
 from collections.abc import Mapping
 from dataclasses import fields
+from functools import cache
 from math import prod
 from typing import Any, NamedTuple, TypeVar, get_type_hints
 
@@ -23,17 +24,19 @@ class Record(NamedTuple):
     notes: dict[str, Any]
 
     def to_bytes(self) -> bytes:
+        return ZSTD.encode(self.uncompressed())
+
+    def uncompressed(self) -> bytes:
         layout, parts = [], []
         for name, array in self.arrays.items():
             stored = array
             if array.dtype == object:
-                items = [item_to_bytes(item) for item in array]
-                stored = np.array([len(item) for item in items], np.int64)
-                parts += [stored.tobytes(), *items]
+                stored, items = items_to_bytes(array)
+                parts += [stored.tobytes(), items]
             else:
                 parts.append(array.tobytes())
             layout.append([name, stored.dtype.str, stored.shape, stored is not array])
-        return ZSTD.encode(b"".join([json.dumps([self.notes, layout]).encode(), b"\n", *parts]))
+        return b"".join([json.dumps([self.notes, layout]).encode(), b"\n", *parts])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Record":
@@ -54,13 +57,14 @@ class Record(NamedTuple):
         return cls(arrays, notes)
 
 
-def item_to_bytes(item: np.ndarray | None) -> bytes:
-    """An entry of a column of objects."""
-    if item is None:
-        return b""
-    stream = io.BytesIO()
-    np.save(stream, np.ascontiguousarray(item), allow_pickle=False)
-    return stream.getvalue()
+def items_to_bytes(column: np.ndarray) -> tuple[np.ndarray, bytes]:
+    """A column of objects, each an array or None: the length of each, and all of them."""
+    lengths, stream = np.zeros(len(column), np.int64), io.BytesIO()
+    for row in [row for row, item in enumerate(column.tolist()) if item is not None]:
+        before = stream.tell()
+        np.save(stream, np.ascontiguousarray(column[row]), allow_pickle=False)
+        lengths[row] = stream.tell() - before
+    return lengths, stream.getvalue()
 
 
 def item_from_bytes(data: bytes) -> np.ndarray:
@@ -92,6 +96,7 @@ def column_names(kind: type[Table], name: str) -> list[str]:
     ]
 
 
+@cache
 def _nested(kind: type[Table]) -> dict[str, Any]:
     """For each field, its class if it is a table, or else None."""
     hints = get_type_hints(kind)

@@ -53,4 +53,4 @@ def _run_any(function: Callable[..., Any], engine: Engine, *job: Any) -> Any:
 
 def _hash(job: tuple[Any, ...]) -> str:
     arrays = {k: a for i, part in enumerate(job) for k, a in flatten(part, str(i)).items()}
-    return hashlib.sha256(Record(arrays, {}).to_bytes()).hexdigest()[:32]
+    return hashlib.sha256(Record(arrays, {}).uncompressed()).hexdigest()[:32]

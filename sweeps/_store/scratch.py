@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from sweeps._store.records import flatten, item_from_bytes, item_to_bytes, unflatten
+from sweeps._store.records import flatten, item_from_bytes, items_to_bytes, unflatten
 from sweeps._table import Table
 
 _WINDOW = 2**23  # bytes mapped at a time, since mapped pages count as the process's memory
@@ -70,10 +70,9 @@ class RowsOnDisk:
             yield np.frombuffer(pages, f"V{size}", count, skip), chosen, rows[chosen] - first
 
     def _put_items(self, column: np.ndarray) -> np.ndarray:
-        items = [item_to_bytes(item) for item in column]
-        lengths = np.array([len(item) for item in items], np.int64)
+        lengths, items = items_to_bytes(column)
         offsets = self._heap.seek(0, 2) + np.cumsum(lengths) - lengths
-        _write(self._heap, b"".join(items))
+        _write(self._heap, items)
         return np.stack([offsets, lengths], axis=1)
 
     def _get_items(self, places: np.ndarray) -> np.ndarray:
