@@ -1,0 +1,96 @@
+"""A classified sweep beside the peers that only integrate the same starts."""
+
+from functools import cached_property
+
+import numpy as np
+from benchmarks import report
+from benchmarks.integrators import PEERS, Integrator, reference, state_error
+from benchmarks.jobs import Cases, Job
+from benchmarks.measure import CORES, Bench, Row, attempt, on_cpu, sample, timed
+
+import sweeps
+
+RTOL = 1e-7  # the default of a sweep
+LADDER = 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10
+PEER_SECONDS = 2  # a peer that would need longer is timed on a sample
+PILOT_SHARE = 0.02  # of the horizon, for the short runs that choose a width and a sample
+RUN = 32  # neighbours in a sample
+
+
+class Contest:
+    """The trajectories of a job, and a few of them whose states are known precisely."""
+
+    def __init__(self, bench: Bench, job: Job, cases: Cases) -> None:
+        self.bench, self.job, self.cases = bench, job, cases
+        self.checked = cases.take(sample(cases.size, bench.size(32, 4)))
+        self.exact = reference(bench, job, self.checked, job.check_time)
+
+    def error_at(self, rtol: float) -> float:
+        """Of our engine. A sweep keeps no state at a fixed time, so this goes through simulate."""
+        job, ends = self.job, []
+        for start, swept in zip(*self.checked):
+            params = dict(zip(job.params, swept))
+            series = sweeps.simulate(job.model, params, [start], [0, job.check_time], rtol=rtol)
+            ends.append(series.trajectory.isel(t=-1).values.ravel())
+        return state_error(job, np.array(ends), self.exact)
+
+    @cached_property
+    def our_error(self) -> float:
+        return self.error_at(RTOL)
+
+    def peer_error(self, peer: Integrator, tolerance: float) -> float:
+        ends = peer.ends(self.checked, self.job.check_time, tolerance, peer.widths[0])
+        return state_error(self.job, ends, self.exact)
+
+    def matched_tolerance(self, peer: Integrator) -> float:
+        """The loosest within three times our error: half a rung, in favour of the peer."""
+        fits = (rung for rung in LADDER if self.peer_error(peer, rung) <= 3 * self.our_error)
+        return next(fits, LADDER[-1])
+
+    def best_width(self, peer: Integrator, tolerance: float) -> int:
+        def pilot(width: int) -> float:
+            some = self.cases.take(sample(self.cases.size, 2 * CORES * max(*peer.widths, RUN), RUN))
+            peer.ends(self.checked, 1e-3, tolerance, width)
+            return timed(peer.ends, some, PILOT_SHARE * self.job.horizon, tolerance, width)[1]
+
+        return min(peer.widths, key=pilot) if len(peer.widths) > 1 else peer.widths[0]
+
+    def time(self, peer: Integrator, tolerance: float, width: int, budget: float) -> Row:
+        """On a sample that grows until it is the whole job, or takes about `budget` seconds."""
+        peer.ends(self.checked, 1e-3, tolerance, width)  # compiled before the clock starts
+        unit = CORES * width  # keeps every core busy
+        count = unit * (1 if width >= RUN or self.bench.quick else 4)
+        while True:
+            some = self.cases.take(sample(self.cases.size, count, min(width, RUN)))
+            ends, seconds = timed(peer.ends, some, self.job.horizon, tolerance, width)
+            if some.size == self.cases.size or seconds >= budget / 2:
+                break
+            count = unit * int(np.ceil(min(budget / seconds, 64) * count / unit))
+        settings = peer.describe(tolerance, width)
+        lost = int((~np.isfinite(ends)).any(axis=1).sum())
+        scaled, error = seconds * self.cases.size / some.size, self.peer_error(peer, tolerance)
+        return Row(peer.name, settings, scaled, peer.compiling, some.size, f"{error:.1e}", lost)
+
+    def peer_rows(self, kind: type[Integrator], also_at: float | None) -> list[Row]:
+        peer = kind(self.bench, self.job)
+        matched = self.matched_tolerance(peer)
+        width = self.best_width(peer, matched)
+        # Job A, which has the targets, is given longer; so is a GPU, which is slow to fill.
+        budget = PEER_SECONDS * (2 if also_at or not on_cpu() else 1) * (not self.bench.quick)
+        tolerances = {also_at, max(matched, also_at)} if also_at else {matched}
+        rows = [self.time(peer, rung, width, budget) for rung in sorted(tolerances, reverse=True)]
+        if rows[-1].lost:  # a lost orbit wastes steps, so a tighter tolerance may even be faster
+            rows.append(self.time(peer, min(tolerances) / 100, width, budget))
+        return rows
+
+
+def compare(bench: Bench, name: str, also_at: float | None = None) -> None:
+    """Each peer at the tolerance that matches our error, but never tighter than `also_at`."""
+    job, ours = bench.jobs[name], bench.swept(name)
+    contest = Contest(bench, job, ours.cases)
+    own = ours.seconds, ours.compiling, ours.cases.size, f"{contest.our_error:.1e}"
+    rows = [Row("sweeps", f"classified, rtol {RTOL:.0e}", *own)]
+    for kind in PEERS:
+        rows += attempt(kind.name, contest.peer_rows, kind, also_at)
+    note = f"The peers only integrate, to t = {job.horizon:,}."
+    report.comparison(f"{name}: {job.title}", f"error at t = {job.check_time:,}", ours, rows, note)
