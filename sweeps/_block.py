@@ -48,7 +48,11 @@ def run_block(
     attractors, label = audited_group(engine, problem, found)
 
     own = np.arange(len(cases))
-    flat = trajectory_columns(problem, cases, found.fate[own]) | {"attractor": label[own]}
+    fates = found.fate[own]
+    chaotic = (fates.outcome == Outcome.CHAOS) & (label[own] >= 0)
+    pooled = attractors.fate[label[own][chaotic]]
+    fates.set(chaotic, lyapunov=pooled.lyapunov, lyapunov_error=pooled.lyapunov_error)
+    flat = trajectory_columns(problem, cases, fates) | {"attractor": label[own]}
     columns = {name: a.reshape(len(cells), len(starts), *a.shape[1:]) for name, a in flat.items()}
     stray = (columns["attractor"] < 0)[..., None] & (columns["outcome"][..., None] == list(Outcome))
     return Block(cells, starts, columns | {"state_initial": initial}, attractors, stray.sum(axis=1))

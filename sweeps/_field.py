@@ -5,6 +5,7 @@
 """
 
 import hashlib
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -67,6 +68,9 @@ def fingerprint(model: Model) -> str:
         with jax.enable_x64(True):
             shapes = [jax.ShapeDtypeStruct(size, np.float64) for size in sizes]
             text = jax.jit(traced, keep_unused=True).lower(*shapes).as_text()
+            if "jax.const" in text:  # large constants became arguments; an export spells them out
+                exported = jax.export.export(jax.jit(traced))(*shapes).mlir_module()
+                text += "".join(re.findall(r"dense<[^>]*>", exported))
     except InputError:
         raise
     except Exception as error:
@@ -78,9 +82,10 @@ def fingerprint(model: Model) -> str:
 def reads_time(model: Model) -> bool:
     """Whether the field's result is computed from `t`."""
     with jax.enable_x64(True):
-        traced = jax.jit(lambda t, u, theta: rates(model, t, u, theta))
-        arguments = np.zeros(()), np.zeros(len(model.state)), default_theta(model)
-        return 0 in jax.export.export(traced)(*arguments).module_kept_var_idx
+        u, theta = np.zeros(len(model.state)), default_theta(model)
+        # Lowering drops the arguments that go unused, and this one is known by its shape.
+        traced = jax.jit(lambda t, u, theta: rates(model, t.reshape(()), u, theta))
+        return "tensor<1x1x1x1x1x1x1xf64>" in traced.lower(np.zeros((1,) * 7), u, theta).as_text()
 
 
 def _explained(model: Model, error: Exception) -> InputError:

@@ -21,6 +21,7 @@ def read_settings(
     dtype: Any = "float64",
     chaos_steps: int | None = None,
     spectrum: bool = False,
+    starts: int = 1,
 ) -> Settings:
     kind = _read_dtype(dtype)
     default_rtol, finest = (1e-7, 1e-14) if kind == np.float64 else (1e-5, 1e-6)
@@ -42,6 +43,7 @@ def read_settings(
         chaos_steps=int(min(watch, budget / 2)),
         exponent_steps=int(min(refine, budget / 2)),
         spectrum=bool(spectrum),
+        exponent_error=0.0125 * min(starts**0.5, 3),  # the starts of a cell pool their exponents
     )
 
 

@@ -70,7 +70,9 @@ def sweep(
     """
     plan = Plan(model, params, initial, seed)
     check_names(plan)
-    settings = read_settings(plan.size, solver, rtol, atol, max_steps, dtype, chaos_steps, spectrum)
+    settings = read_settings(
+        plan.size, solver, rtol, atol, max_steps, dtype, chaos_steps, spectrum, plan.start_count
+    )
     if keep not in ("all", "cells"):
         raise InputError(f"keep is {keep!r}: pass 'all' or 'cells'.")
     hire = _local(devices) if client is None else _remote(client, devices, plan, progress)

@@ -61,8 +61,11 @@ def _pool_exponents(
     attractors: Attractors, found: Attractors, members: np.ndarray, index: np.ndarray
 ) -> None:
     """Every orbit on a chaotic attractor measures the same exponent."""
-    chaotic = attractors.fate.outcome == Outcome.CHAOS
-    weight = found.count[members]
-    pooled = chaotic & (attractors.count > 0)
-    total = np.bincount(index, weight * found.fate.lyapunov[members], len(attractors))
+    fates, count = found.fate, found.count[members]
+    pooled = (attractors.fate.outcome == Outcome.CHAOS) & (attractors.count > 0)
+    if not pooled.any():
+        return
+    total = np.bincount(index, count * fates.lyapunov[members], len(attractors))
+    variance = np.bincount(index, (count * fates.lyapunov_error[members]) ** 2, len(attractors))
     attractors.fate.lyapunov[pooled] = total[pooled] / attractors.count[pooled]
+    attractors.fate.lyapunov_error[pooled] = np.sqrt(variance[pooled]) / attractors.count[pooled]

@@ -41,7 +41,7 @@ def trajectory_columns(problem: Problem, cases: Cases, fates: Fates) -> dict[str
         columns["persists"] = persists(fates) | escaping
     if problem.settings.spectrum:
         columns["lyapunov_spectrum"] = fates.spectrum
-        columns["kaplan_yorke"] = _kaplan_yorke(fates)
+        columns["kaplan_yorke"] = _kaplan_yorke(fates, np.isfinite(cases.period))
     return columns
 
 
@@ -52,9 +52,13 @@ def _box_centre(system: System, cases: Cases) -> np.ndarray:
     return np.where(system.angles, np.mean(box_bounds(system.model, cases.theta), axis=0), 0)
 
 
-def _kaplan_yorke(fates: Fates) -> np.ndarray:
-    """Rest and cycles get their known dimension, which the noise in a zero exponent would blur."""
-    spectrum = fates.spectrum
+def _kaplan_yorke(fates: Fates, forced: np.ndarray) -> np.ndarray:
+    """The exponents that are known to be zero count as zero, since their noise would blur it."""
+    zeros = (fates.outcome > Outcome.EQUILIBRIUM) * 1 + (fates.outcome == Outcome.TORUS) - forced
+    nearness = np.argsort(np.argsort(abs(fates.spectrum), axis=1), axis=1)
+    spectrum = np.where(
+        (nearness < zeros[:, None]) & np.isfinite(fates.spectrum), 0, fates.spectrum
+    )
     sums = np.cumsum(np.pad(spectrum, ((0, 0), (1, 0))), axis=1)
     whole = np.clip((sums[:, 1:] >= 0).sum(axis=1), 0, spectrum.shape[1])
     rows = np.arange(len(spectrum))

@@ -15,6 +15,9 @@ from sweeps._engine import disk_cache
 from sweeps._engine.cursor import Kit
 
 _KEPT_PROGRAMS = 96
+_ON_ONE_DEVICE = (
+    getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+)
 
 
 class Layout(NamedTuple):
@@ -55,7 +58,7 @@ class Recipe(NamedTuple):
             empty = jnp.empty((len(packed), *block.eval_shape(packed[0]).shape), self.dtype)
             return lax.fori_loop(0, used, lambda i, out: out.at[i].set(block(packed[i])), empty)
 
-        sharding = device and jax.sharding.SingleDeviceSharding(device)
+        sharding = device and _ON_ONE_DEVICE(device)
         shape = self.layout.blocks, int(cuts[-1]), width
         with jax.enable_x64(True):
             traced = jax.jit(program, keep_unused=True).trace(

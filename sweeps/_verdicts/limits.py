@@ -18,7 +18,11 @@ def check_leg(batch: Batch, rows: np.ndarray, end: End) -> None:
     single = batch.settings.dtype == np.float32
     far = reach(system, y, y) > np.log(1e15 if single else 1e30) - 0.01
     batch.give_up(rows[far], Outcome.DIVERGED, Reason.NONE)
-    if (stuck := end.stuck & ~far).any():
+    # Each leg counts its time from 0, so chatter at a singularity shows only beside the total.
+    chatters = (end.time < 1e-13 * end.steps * batch.fates.time[rows]) & (
+        batch.orbits.extent[rows] < 1e-4
+    )
+    if (stuck := (end.stuck | chatters) & ~far).any():
         rows, y, slope = rows[stuck], y[stuck], end.slope[stuck]
         # In a blow-up each vanishing step still covers ground; at a mere singularity it does not.
         stride = slope * np.maximum(end.h, 1e-15 * end.time)[stuck, None]

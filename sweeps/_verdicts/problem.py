@@ -19,6 +19,7 @@ class Settings:
     chaos_steps: int  # chaos is watched for this long at least
     exponent_steps: int  # and for up to this long, while its exponent is still rough
     spectrum: bool
+    exponent_error: float  # the relative standard error that is fine enough for one trajectory
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,6 @@ _LONGEST_LEG = 2**18
 _TORUS_LEG = 2**15
 _BLOCKS = 8
 _E_FOLDINGS = 12  # of stretching, before an orbit is called chaotic
-_FINE_EXPONENT = 0.0125
 
 
 @dataclass
@@ -116,7 +115,11 @@ def watch(batch: Batch, all_watches: Watches, rows: np.ndarray) -> None:
     proven = stretching & (watches.growth > _E_FOLDINGS) & (exponent > 3.5 * error)
     proven &= growth.total > 0.3 * exponent * growth.time
     spent = batch.steps_left(rows) < _FIRST_LEG
-    fine = (error < _FINE_EXPONENT * exponent) | (watches.steps >= settings.exponent_steps) | spent
+    fine = (
+        (error < settings.exponent_error * exponent)
+        | (watches.steps >= settings.exponent_steps)
+        | spent
+    )
     chaotic = proven & fine & ((watches.steps >= settings.chaos_steps) | spent)
 
     span = np.where(absent, 0, spans(system, leg.low, leg.high))
