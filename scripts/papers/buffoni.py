@@ -75,11 +75,15 @@ for r in 0.11, 0.16:
     plot.bifurcations(curves, plot.regions(regions, above))
     hopf = of_kind(curves, "hopf").sortby("h")
     plot.bifurcations(
-        curves.assign(p=curves.p - CubicSpline(hopf.h, hopf.p, extrapolate=False)(curves.h)),
+        curves.assign(p=curves.p - CubicSpline(hopf.h, hopf.p)(curves.h)),
         below,
         legend=False,
     )
-    below.set(ylim=(-0.25, 0.25), ylabel="p, from its value on the Hopf curve")
+    below.set(
+        xlim=(0, float(hopf.h.max()) + 1),
+        ylim=(-0.25, 0.25),
+        ylabel="p, from its value on the Hopf curve",
+    )
     page.figure(
         f"curves_{tag}", f"Figures 9 and 12 at r = {r}, to scale; below, the curves drawn apart."
     )
@@ -113,11 +117,14 @@ LOCAL = "fold", "transcritical", "hopf", "cusp", "generalized_hopf", "bogdanov_t
 variants = product(("gilpin", "exponential"), ("holling", "ivlev"))
 for ax, (growth, response) in zip(panels(2, 2, 5.6), variants):
     curves = sweeps.bifurcations(
-        make_strong_allee(growth, response), WINDOW | {"p": (0.5, 22)}, kinds=LOCAL
+        make_strong_allee(growth, response), {"h": (0, 80), "p": (0.5, 25)}, kinds=LOCAL
     )
     page.keep(f"{growth}_{response}", curves)
     plot.bifurcations(curves, ax).set_title(f"{growth} growth, {response} response", size="medium")
-    ours = [f"{kind.replace('_', ' ')} {place(of_kind(curves, kind))}" for kind in LOCAL[3:]]
+    ours = [
+        f"{name} {place(of_kind(curves, kind))}"
+        for name, kind in zip(("cusp", "GH", "BT"), LOCAL[3:])
+    ]
     alike = all((curves.kind == kind).sum() == 1 for kind in LOCAL[3:])
     page.claim(
         f"{growth} growth, {response} response", "one cusp, GH and BT", ", ".join(ours), alike

@@ -25,10 +25,8 @@ def closed_forms(**params: object) -> SimpleNamespace:
 
 axes = {"p": np.linspace(0.5, 6, 60), "q": np.linspace(0.2, 4, 60)}
 regions = page.keep("regions", sweeps.sweep(food_chain, axes, 6, progress=False))
-kinds = *LOCAL, "transcritical_of_cycles", "period_doubling"
-curves = page.keep(
-    "curves", sweeps.bifurcations(food_chain, {"p": (0.5, 6), "q": (0.2, 4)}, kinds=kinds)
-)
+window = {"p": (0.5, 6), "q": (0.2, 4)}
+curves = page.keep("curves", sweeps.bifurcations(food_chain, window, kinds=LOCAL))
 ax = plot.bifurcations(curves, plot.regions(regions))
 ax.figure.set_size_inches(9, 6.4)
 for name, where in {
@@ -43,7 +41,9 @@ page.figure("regions", "Figure 2: the regions I-V, with the chaos that lies with
 
 axes = {"p": np.linspace(2.6, 6, 50), "q": np.linspace(0.45, 1.7, 50)}
 near_a = page.keep("bistable", sweeps.sweep(food_chain, axes, 8, progress=False))
-plot.bifurcations(curves, plot.regions(near_a)).figure.set_size_inches(9, 6)
+window, kinds = {"p": (2.6, 6), "q": (0.45, 1.7)}, [*LOCAL, "transcritical_of_cycles"]
+invasion = page.keep("bistable_curves", sweeps.bifurcations(food_chain, window, kinds=kinds))
+plot.bifurcations(invasion, plot.regions(near_a)).figure.set_size_inches(9, 6)
 page.figure(
     "bistable", "Figure 3: the striped regions B1 and B2, below the cycle's invasion curve Θ."
 )

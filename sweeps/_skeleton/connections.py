@@ -13,6 +13,7 @@ from itertools import islice, pairwise, product
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from sweeps._skeleton.continuation import (
     End,
@@ -174,6 +175,17 @@ class Connection(NamedTuple):
         leaving = replace(self.leaving, pieces=min(_PIECES, int(1.3 * end / STEPS_PER_CALL + 1.5)))
         return Connection(leaving, replace(self.entering, e_folds=e_folds))
 
+    def meeting_halfway(self) -> "Connection":
+        """With the gate fixed where the two orbits come closest, away from both saddles."""
+        plane, backward = self.entering.plane, self.entering.path
+        x = plane.to_x(backward.w)
+        clearance = np.min([np.linalg.norm(plane.wrapped(x - s.saddle.x), axis=1) for s in self], 0)
+        apart = KDTree(plane.to_x(self.leaving.path.w)).query(x)[0] / (clearance + 1e-300)
+        if apart.min() > 0.1:
+            raise Lost
+        e_folds = backward.t[apart.argmin()] * self.entering.saddle.eigenvalues[1].real
+        return self._replace(entering=replace(self.entering, e_folds=e_folds)).pinned()
+
     def same_as(self, other: "Connection") -> bool:
         return all(
             a.saddle.same_as(b.saddle, 1e-3) and a.direction @ b.direction > 0
@@ -221,7 +233,7 @@ class Connection(NamedTuple):
         ahead = plane.wrapped(path.w - gate.w) @ normal
         close = np.linalg.norm(self._approaches()[1], axis=1) < gate.radius / 2
         for k in np.flatnonzero((ahead[:-1] < 0) & (ahead[1:] >= 0) & close):
-            return int(k), *crossing(plane, self.theta, path, k, gate.w, normal)
+            return int(k), *crossing(plane, self.theta, path, int(k), gate.w, normal)
         raise Lost
 
 
@@ -242,27 +254,32 @@ def connections_along(window: Window, samples: list[list[Equilibrium]]) -> Itera
 
 def _between(window: Window, *ends: Connection) -> Connection:
     known = {float(window.values(end.theta)[0]): end for end in ends}
+    gaps: dict[float, float] = {}
 
     def gap(value: float) -> float:
         if value not in known:
             near = min(known, key=lambda other: abs(other - value))
             known[value] = known[near].moved(window.theta(value))
-        return known[value].rough_gap()
+        if value not in gaps:
+            gaps[value] = known[value].rough_gap()
+        return gaps[value]
 
     low, high = known
-    tolerance = 1e-9 * (high - low)
+    tolerance, tried = 1e-9 * (high - low), False
     # Most changes of side are jumps far from any connection, which bisection soon shows.
     for _ in range(14):
-        if known[low].passes_gate() or known[high].passes_gate():
-            break
+        if not tried and known[low].passes_gate() and known[high].passes_gate():
+            tried = True
+            with suppress(Lost):
+                found = known[sign_change(gap, low, high, tolerance)]
+                if abs(found.pinned().gap()) < 1e-5:
+                    return found
         middle = (low + high) / 2
         low, high = (middle, high) if gap(middle) * gap(low) > 0 else (low, middle)
-    else:
-        raise Lost
-    found = known[sign_change(gap, low, high, tolerance)]
-    if abs(found.pinned().gap()) > 1e-5:
-        raise Lost
-    return found
+    # But so does a connection that magnifies a miss a millionfold before it reaches the gate.
+    met = known[low].meeting_halfway()
+    value = sign_change(lambda value: met.moved(window.theta(value)).gap(), low, high, tolerance)
+    return met.moved(window.theta(value))
 
 
 class ConnectionLocus(Problem):

@@ -133,7 +133,7 @@ class _Field:
             forcing = jnp.pad(self.sensitivity(y[:, 0], theta, scale, mode, free), ((0, 0), (n, 0)))
             return jnp.column_stack([rate, pushed + forcing, (jacobian * np.eye(n)).sum(1)])
 
-        def attempt(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        def attempt(carry: Any) -> Any:
             t, y, _, h, steps = carry
             last = jnp.abs(h) >= jnp.abs(duration - t)
             h = jnp.where(last, duration - t, h)
@@ -185,7 +185,9 @@ def _runge_kutta(slope: Callable[[Array], Array], y: Array, h: Array) -> tuple[A
     """
     tableau = diffrax.Dopri8.tableau
     count = len(tableau.b_sol)
-    lower = np.array([np.pad(row, (0, count - len(row))) for row in ([], *tableau.a_lower)])
+    lower = np.array(
+        [np.pad(row, (0, count - len(row))) for row in (np.zeros(0), *tableau.a_lower)]
+    )
 
     def combined(weights: Any, slopes: Array) -> Array:
         return h * (weights.reshape(-1, *[1] * y.ndim) * slopes).sum(0)

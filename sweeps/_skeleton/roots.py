@@ -110,7 +110,7 @@ class Search:
         # A few cells can afford many more starts for the price of the calls themselves.
         effort = int(np.clip(1024 // (len(cells) * self._starts_per_face(1).sum()), 1, 16))
         rounds: list[Roots] = []
-        known, busy, used = np.zeros(len(cells)), np.arange(len(cells)), 0
+        known, busy, used = np.zeros(len(cells), int), np.arange(len(cells)), 0
         for turn in range(_ROUNDS):
             counts = self._starts_per_face(effort << max(turn - 1, 0))
             face = np.repeat(np.arange(len(counts)), counts)
@@ -118,7 +118,11 @@ class Search:
             which, start = np.nonzero(invariant[busy][:, face])
             cell, absent = cells[busy[which]], self.faces[face[start]]
             x = self._starts(cell, draw[start])
-            rounds = [self._distinct([*rounds, self._newton(cell, absent, x, noise[busy[which]])])]
+            if rounds:
+                twins = self._twin_starts(rounds[0].take(np.isin(rounds[0].cell, cells[busy])))
+                cell, absent, x = map(np.concatenate, zip((cell, absent, x), twins))
+            found = self._newton(cell, absent, x, noise[cell - cells[0]])
+            rounds = [self._distinct([*rounds, found])]
             count = np.bincount(rounds[0].cell - cells[0], minlength=len(cells))
             busy = np.flatnonzero((count > known) | (turn == 0))
             known, used = count, used + counts.max()
@@ -144,6 +148,21 @@ class Search:
         rare = self.system.species & self.rare[draw % len(self.rare)]
         return np.where(rare, 1e-8**unit, x)
 
+    def _twin_starts(self, roots: Roots) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Starts either side of each root, along the direction in which a fold would part two.
+
+        A root that lies between others has a narrow basin, which scattered starts can miss.
+        """
+        mode = self.system.modes(roots.absent)
+        logged, x = mode == LOGARITHMIC, np.where(roots.absent, TRACE, roots.x)
+        jacobian = self._evaluate(roots.cell, mode, np.where(logged, np.log(x), x))[1]
+        jacobian = _within_face(jacobian, roots.absent)[0]
+        softest = np.linalg.svd(jacobian)[2][:, -1]
+        offsets = np.outer([1, -1], np.geomspace(0.01, 0.8, 6)).reshape(-1, 1, 1) * softest
+        starts = np.where(logged, x * np.exp(offsets), x + offsets)
+        count = len(starts)
+        return np.tile(roots.cell, count), np.tile(roots.absent, (count, 1)), np.vstack(starts)
+
     def _newton(
         self, cell: np.ndarray, absent: np.ndarray, x: np.ndarray, noise: np.ndarray
     ) -> Roots:
@@ -155,9 +174,7 @@ class Search:
         for iteration in range(_ITERATIONS):
             now, log = x[live], logged[live]
             rate, jacobian = self._evaluate(cell[live], mode[live], np.where(log, np.log(now), now))
-            jacobian = np.where(absent[live, :, None] | absent[live, None], eye, jacobian)
-            size = np.abs(jacobian).max(2) + 1e-300
-            jacobian = np.nan_to_num(jacobian / size[..., None], posinf=0, neginf=0)
+            jacobian, size = _within_face(jacobian, absent[live])
             step = -_solve(jacobian, rate / size)
             length, unit = np.abs(step).max(1), np.where(log, now, 1)
             reach = 0.5 * np.maximum(1, np.abs(now - self.low[cell[live]]))
@@ -223,6 +240,14 @@ class Search:
 def sorted_eigenvalues(matrix: np.ndarray) -> np.ndarray:
     """By falling real part, and then by falling imaginary part."""
     return -np.sort(-np.linalg.eigvals(np.nan_to_num(matrix, posinf=0, neginf=0)).astype(complex))
+
+
+def _within_face(jacobian: np.ndarray, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Jacobians that leave absent species alone, each row divided by its size; and those sizes."""
+    eye = np.eye(absent.shape[1])
+    jacobian = np.where(absent[:, :, None] | absent[:, None], eye, jacobian)
+    size = np.abs(jacobian).max(2) + 1e-300
+    return np.nan_to_num(jacobian / size[..., None], posinf=0, neginf=0), size
 
 
 def _solve(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -136,7 +136,9 @@ class Cycle:
         load = np.maximum.reduce([np.log(growth) / np.log(_MOST_GROWTH), effort, 4 * reach])
         split = (load > 1) & (count < MOST_NODES)
         middles = self.face.shoot(self.nodes, self.durations / 2 * split, self.theta).end
-        nodes, durations, origins = [], [], []  # type: list, list, list
+        nodes: list[np.ndarray] = []
+        durations: list[float] = []
+        origins: list[int] = []
         for k in range(count):
             easy = load[k - 1] + load[k] < 0.6 or slight[k - 1] or slight[k]
             if k > 0 and origins[-1] == k - 1 and easy and not split[k]:

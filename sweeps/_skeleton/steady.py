@@ -27,6 +27,7 @@ from sweeps._skeleton.window import Window
 class Steady(Problem):
     """What all problems about one equilibrium share. The unknowns end with [w, parameters]."""
 
+    latest: tuple[bytes, Jet] | None = None  # equations and tests all ask about the same point
     least_drift = 1e-5  # of the parameters as a species falls, below which it has vanished
 
     def __init__(self, near: Equilibrium, window: Window) -> None:
@@ -50,10 +51,12 @@ class Steady(Problem):
         return z[len(z) - len(self.window) - self.face.n : len(z) - len(self.window)]
 
     def jet(self, z: np.ndarray) -> Jet:
-        jet = self.face.jet(self.w(z), self.theta(z), self.window.free)
-        if not np.isfinite(jet.jacobian).all():
-            raise Lost
-        return jet
+        if self.latest is None or self.latest[0] != z.tobytes():
+            jet = self.face.jet(self.w(z), self.theta(z), self.window.free)
+            if not np.isfinite(jet.jacobian).all():
+                raise Lost
+            self.latest = z.tobytes(), jet
+        return self.latest[1]
 
     def jacobian(self, z: np.ndarray) -> np.ndarray:
         return self.face.within(self.jet(z).jacobian)

@@ -106,7 +106,7 @@ def branches(
     for curve in _curves(dataset):
         kind = str(curve["kind"].values[0])
         for stable, run in _runs(curve["stable"].values):
-            style = {"ls": "-" if stable else _DASHED, "lw": 1.8 if stable else 1.0}
+            style: dict[str, Any] = {"ls": "-" if stable else _DASHED, "lw": 1.8 if stable else 1.0}
             for extreme in ("state_min", "state_max") if kind == "cycle" else ("state_max",):
                 (keys[f"{'stable' if stable else 'unstable'} {kind}"],) = ax.plot(
                     curve[x][run], curve[extreme][run], color=KIND_COLOURS[kind], **style
@@ -150,6 +150,6 @@ def _mark(ax: Axes, kind: str, x: float, y: float, named: bool) -> dict[str, Any
     short, long = _POINTS[kind]
     (key,) = ax.plot(x, y, _MARKERS[kind], ms=5.5, mfc="white", mec=INK, mew=1.1, zorder=5)
     if named:
-        place: dict[str, Any] = {"xytext": (-4, 5), "textcoords": "offset points", "ha": "right"}
+        place: dict[str, Any] = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
         ax.annotate(short, (x, y), fontsize="small", path_effects=halo(2.5), zorder=6, **place)
     return {f"{short}: {long}" if named else long: key}

@@ -39,6 +39,11 @@ def test_counts_over_a_grid_match_the_roots_of_the_papers_cubic():
     np.testing.assert_array_equal(found.n_equilibria, expected + 3)
 
 
+def test_a_root_with_a_narrow_basin_is_found_in_every_cell_of_a_large_grid():
+    params = {"h": np.linspace(12.5, 12.6, 20), "p": np.linspace(5.68, 5.7, 20)}
+    assert (sweeps.equilibria(models.strong_allee, params).n_equilibria == 6).all()
+
+
 @quick
 @given(st.lists(st.floats(-1, 1), min_size=3, max_size=3).map(sorted))
 def test_every_root_is_found_with_its_slope(roots):

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.integrate import solve_ivp
 from skeleton import textbook
 from skeleton.textbook import of_kind
 
@@ -40,6 +41,23 @@ def test_strong_allee(r, h, hopf, heteroclinic):
     assert_points(
         found.isel(point=found.kind != "fold_of_cycles"), ("transcritical", 1.240209), *points
     )
+
+
+def test_a_connection_that_magnifies_every_miss_is_found():
+    found = sweeps.bifurcations(models.strong_allee, {"h": 13, "p": (5, 6)}, kinds="heteroclinic")
+    assert found.kind.values.tolist() == ["heteroclinic"]
+
+    def survives(p):
+        def field(t, u):
+            x, y = u
+            eaten = 0.88 * y * p * x / (1 + 13 * y + p * x)
+            return 0.6875 * x * (x - 0.2) * (1 - x) - eaten, 0.39 * eaten - 0.19 * y
+
+        return (
+            solve_ivp(field, (0, 5000), [1, 1e-9], "DOP853", rtol=1e-10, atol=1e-14).y[0, -1] > 0.2
+        )
+
+    assert [survives(float(found.p[0]) * (1 + d)) for d in (-1e-6, 1e-6)] == [True, False]
 
 
 def test_leslie_gower():
