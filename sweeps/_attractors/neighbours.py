@@ -84,7 +84,7 @@ def obvious_targets(
 ) -> np.ndarray:
     """The attractor of `cell` that `source` plainly continues as, or -1 if it must be tried.
 
-    That is one close to it, for its size, with the same survivors, where neither has any other near.
+    That is one close to it, for its size, with the same survivors, where neither has another near.
     """
     a, b = cellmates(found.cell)
     near = distance(system, found[a], found[b]) < 3 * CLOSE

@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from dataclasses import fields
 from functools import cache
 from math import prod
-from typing import Any, NamedTuple, TypeVar, get_type_hints
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 from numcodecs import Zstd
 
 from sweeps._table import Table
 
-AnyTable = TypeVar("AnyTable", bound=Table)
 ZSTD = Zstd(level=1, checksum=True)
 
 
@@ -79,7 +78,8 @@ def flatten(values: Table | np.ndarray, name: str) -> dict[str, np.ndarray]:
     return {key: array for part in parts for key, array in part.items()}
 
 
-def unflatten(kind: type[AnyTable], arrays: Mapping[str, np.ndarray], name: str) -> AnyTable:
+def unflatten(kind: Any, arrays: Mapping[str, np.ndarray], name: str) -> Any:
+    """The table of class `kind` that `flatten` took apart."""
     return kind(
         **{
             key: unflatten(inner, arrays, f"{name}.{key}") if inner else arrays[f"{name}.{key}"]
@@ -88,7 +88,7 @@ def unflatten(kind: type[AnyTable], arrays: Mapping[str, np.ndarray], name: str)
     )
 
 
-def column_names(kind: type[Table], name: str) -> list[str]:
+def column_names(kind: Any, name: str) -> list[str]:
     return [
         column
         for key, inner in _nested(kind).items()
@@ -97,7 +97,7 @@ def column_names(kind: type[Table], name: str) -> list[str]:
 
 
 @cache
-def _nested(kind: type[Table]) -> dict[str, Any]:
+def _nested(kind: Any) -> dict[str, Any]:
     """For each field, its class if it is a table, or else None."""
     hints = get_type_hints(kind)
     types = {field.name: hints[field.name] for field in fields(kind)}
