@@ -126,7 +126,7 @@ def box_bounds(model: Model, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray
         for name in model.state:
             pair = box.get(name, (-np.pi, np.pi) if name in model.angles else None)
             pair = pair(p) if callable(pair) else pair
-            if not np.iterable(pair) or len(pair) != 2:
+            if not np.iterable(pair) or len(list(pair)) != 2:
                 raise InputError(f"The box has no range for {name!r}: add {name!r}: (low, high).")
             bounds.extend(pair)
         return bounds

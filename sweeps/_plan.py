@@ -40,8 +40,8 @@ class Grid:
             name: given.get(name, xr.Variable((), model.params[name]))
             for name in parameter_names(model)
         }
-        self.cell_sizes = dict(self.axes.sizes)
-        self.cell_count = prod(self.cell_sizes.values())
+        self.cell_sizes: dict[str, int] = dict(self.axes.sizes)
+        self.cell_count: int = prod(self.cell_sizes.values())
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -78,7 +78,7 @@ class Plan(Grid):
         super().__init__(model, params)
         if not isinstance(seed, Integral) or seed < 0:
             raise InputError(f"seed must be a whole number from 0 up, not {seed!r}.")
-        self.seed = int(seed)
+        self.seed: int = int(seed)
         self.states: list[xr.Variable] | None = None  # None: Sobol points in the box
         initial = DEFAULT_STARTS if initial is None else initial
         if isinstance(initial, Integral):
@@ -87,8 +87,10 @@ class Plan(Grid):
             self._read_by_name(initial)
         else:
             self._read_array(initial)
-        self.start_sizes = {d: n for d, n in self.axes.sizes.items() if d not in self.cell_sizes}
-        self.start_count = prod(self.start_sizes.values())
+        self.start_sizes: dict[str, int] = {
+            d: n for d, n in self.axes.sizes.items() if d not in self.cell_sizes
+        }
+        self.start_count: int = prod(self.start_sizes.values())
         self._check_populations()
         self._check_box_and_period()
 

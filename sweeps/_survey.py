@@ -88,8 +88,8 @@ def _cancelling(probe: _Probe) -> tuple[int, ...]:
         return abs(rate[:, index] / density - slope) / np.nanmax(abs(slope), initial=1e-300)
 
     return tuple(
-        int(index)
-        for index in np.flatnonzero(probe.engine.system.logged)
+        index
+        for index in np.flatnonzero(probe.engine.system.logged).tolist()
         if ((mismatch(index, 1e-25) > 1e-6) & (mismatch(index, 1e-8) < 1e-3)).any()
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from sweeps._engine.steppers import Flow, State, Step, Stepper
-from sweeps._engine.system import Frame, System, total
+from sweeps._engine.system import Frame, Lanes, System, total
 
 BURST = 8  # steps between two checks of whether any lane still runs
 _STEPS_PER_FORCING = 16  # at least, so that a resting orbit cannot step over a season
@@ -27,14 +27,14 @@ class Start(NamedTuple):
     """Where a lane begins, and how well and how long to integrate."""
 
     frame: Frame
-    y: Array
-    phase: Array  # the time since the last whole turn of the forcing
-    h: Array  # 0 lets the engine choose
-    atol: Array
-    rtol: Array
-    steps: Array
-    most_steps: Array  # a forced lane may go on to this, to finish its turn
-    one: Array  # the number 1, which the compiler cannot see
+    y: Lanes
+    phase: Lanes  # the time since the last whole turn of the forcing
+    h: Lanes  # 0 lets the engine choose
+    atol: Lanes
+    rtol: Lanes
+    steps: Lanes
+    most_steps: Lanes  # a forced lane may go on to this, to finish its turn
+    one: Lanes  # the number 1, which the compiler cannot see
 
     @classmethod
     def fresh(cls, frame: Frame, y: Any, atol: Any, rtol: Any, steps: Any) -> "Start":
@@ -54,14 +54,14 @@ class Cursor(NamedTuple):
 
 
 class End(NamedTuple):
-    y: Array
-    slope: Array
-    time: Array
-    phase: Array
-    h: Array
-    steps: Array
-    stuck: Array
-    not_finite: Array
+    y: Lanes
+    slope: Lanes
+    time: Lanes
+    phase: Lanes
+    h: Lanes
+    steps: Lanes
+    stuck: Lanes
+    not_finite: Lanes
 
 
 class Attempt(NamedTuple):

@@ -43,9 +43,9 @@ def load(path: Path | None, device: Any) -> tuple[Any, Any] | None:
             return None
         content = path.read_bytes()
         if hashlib.sha256(content[32:]).digest() == content[:32]:
-            serialised, results = pickle.loads(content[32:])
+            (code, inputs, outputs), results = pickle.loads(content[32:])
             executable = serialize_executable.deserialize_and_load(
-                *serialised, backend=device.client, execution_devices=[device]
+                code, inputs, outputs, backend=device.client, execution_devices=[device]
             )
             return executable, results
     return None

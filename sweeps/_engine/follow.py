@@ -2,48 +2,47 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from sweeps._engine import cursor
 from sweeps._engine.cursor import Attempt, Cursor, End, Kit, Start
-from sweeps._engine.system import total
+from sweeps._engine.system import Lanes, total
 
 
 class Section(NamedTuple):
     """The plane through `anchor` across `normal`. A forced lane returns at each whole turn."""
 
-    anchor: Array
-    normal: Array
-    weight: Array  # of each state in the distance to the anchor
-    radius: Array  # a crossing further from the anchor is no return
-    closed: Array  # a return this near is not displaced by a later one
-    after: Array  # the lane stops at its first return after this time
-    before: Array  # and gives up at this one
+    anchor: Lanes
+    normal: Lanes
+    weight: Lanes  # of each state in the distance to the anchor
+    radius: Lanes  # a crossing further from the anchor is no return
+    closed: Lanes  # a return this near is not displaced by a later one
+    after: Lanes  # the lane stops at its first return after this time
+    before: Lanes  # and gives up at this one
 
 
 class Returns(NamedTuple):
     """The best return on the way. A later one must be much closer to displace an earlier."""
 
-    distance: Array
-    time: Array
-    steps: Array
-    previous: Array  # the time of the return before the best
-    last: Array
-    crossings: Array
-    closings: Array  # returns within ten times `closed`
-    late_distance: Array  # the least in the second half of the leg
+    distance: Lanes
+    time: Lanes
+    steps: Lanes
+    previous: Lanes  # the time of the return before the best
+    last: Lanes
+    crossings: Lanes
+    closings: Lanes  # returns within ten times `closed`
+    late_distance: Lanes  # the least in the second half of the leg
 
 
 class Leg(NamedTuple):
     end: End
-    low: Array
-    high: Array
-    mean: Array  # of v, not of y
-    travel: Array  # how far each state went, up and down
+    low: Lanes
+    high: Lanes
+    mean: Lanes  # of v, not of y
+    travel: Lanes  # how far each state went, up and down
     returns: Returns
-    returned: Array  # it stopped on the section
+    returned: Lanes  # it stopped on the section
 
 
 class _Carry(NamedTuple):
@@ -84,21 +83,9 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
         landed = (stops & tried.lands) | (accept & (landing == 1))
         landing = jnp.where(landed, 2, jnp.where(retake, 1, jnp.where(running, 0, landing)))
 
-        best = carry.returns
-        passes = returns & ~stops
-        better = passes & (distance < 0.1 * best.distance) & (best.distance > section.closed**2)
-        late = passes & (2 * at.steps > start.steps)
-        best = Returns(
-            *jax.tree.map(
-                lambda new, old: jnp.where(better, new, old),
-                (distance, time, moved.steps, best.last),
-                best[:4],
-            ),
-            jnp.where(passes, time, best.last),
-            best.crossings + crosses,
-            best.closings + (passes & (distance < 100 * section.closed**2)),
-            jnp.minimum(best.late_distance, jnp.where(late, distance, jnp.inf)),
-        )
+        late = 2 * at.steps > start.steps
+        noted = _note(carry.returns, section, returns & ~stops, distance, time, moved.steps, late)
+        best = noted._replace(crossings=noted.crossings + crosses)
 
         h = jnp.where(accept, tried.h, 0)
         (y0,), (f0,), (y1,), (f1,) = at.y, at.slope, moved.y, moved.slope
@@ -120,7 +107,7 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
     at = cursor.begin(flow, start)
     zero = jnp.zeros_like(start.h)
     v = system.linear(start.y, start.frame)
-    none = Returns(zero + jnp.inf, *[zero] * 6, zero + jnp.inf)
+    none = Returns(*[zero] * 8)._replace(distance=zero + jnp.inf, late_distance=zero + jnp.inf)
     first = _Carry(at, v, start.y, start.y, jnp.zeros_like(v), jnp.zeros_like(v), none, zero)
     last = cursor.run_lanes(running, step, first)
     end = cursor.finish(kit, start, last.at)
@@ -130,6 +117,28 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
     distance, late = jnp.sqrt(last.returns.distance), jnp.sqrt(last.returns.late_distance)
     returns = last.returns._replace(distance=distance, late_distance=late)
     return Leg(end, last.low, last.high, last.integral / end.time, last.travel, returns, returned)
+
+
+def _note(
+    best: Returns,
+    section: Section,
+    passes: Array,
+    distance: Array,
+    time: Array,
+    steps: Array,
+    late: Array,
+) -> Returns:
+    """Take in a return where one `passes`. Distances are squared."""
+    better = passes & (distance < 0.1 * best.distance) & (best.distance > section.closed**2)
+    return best._replace(
+        distance=jnp.where(better, distance, best.distance),
+        time=jnp.where(better, time, best.time),
+        steps=jnp.where(better, steps, best.steps),
+        previous=jnp.where(better, best.last, best.previous),
+        last=jnp.where(passes, time, best.last),
+        closings=best.closings + (passes & (distance < 100 * section.closed**2)),
+        late_distance=jnp.minimum(best.late_distance, jnp.where(passes & late, distance, jnp.inf)),
+    )
 
 
 def _crossing(

@@ -14,13 +14,13 @@ from jax import Array
 from sweeps._engine import cursor
 from sweeps._engine.cursor import Cursor, End, Kit, Start
 from sweeps._engine.steppers import Flow, State
-from sweeps._engine.system import total
+from sweeps._engine.system import Lanes, total
 
 
 class Carried(NamedTuple):
     end: End
-    axes: Array  # (tangent, state)
-    growth: Array
+    axes: Lanes  # (tangent, state)
+    growth: Lanes
 
 
 def carry_frame(kit: Kit, start: Start, axes: Array, absent: Array, duration: Array) -> Carried:

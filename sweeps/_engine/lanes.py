@@ -71,7 +71,8 @@ class Engine:
         order = np.argsort(-budget, kind="stable")
         table = np.concatenate([leaf.reshape(count, prod(leaf.shape[1:])).T for leaf in leaves])
 
-        outputs, done = [], 0
+        outputs: list[tuple[np.ndarray, int, np.ndarray]] = []
+        done = 0
         while done < count or not outputs:
             if self.stop.is_set():
                 raise Stopped

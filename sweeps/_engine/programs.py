@@ -68,7 +68,7 @@ class Recipe(NamedTuple):
         return traced, results[0]
 
     def describe(self) -> str | None:
-        """Text that is equal only for equal programs; None if a user's own solver rules that out."""
+        """Text that is equal only for equal programs; None with a user's own solver."""
         system, solver = self.kit.system, self.kit.stepper.solver
         if solver is not None and not type(solver).__module__.startswith("diffrax."):
             return None
@@ -86,13 +86,16 @@ class Program(NamedTuple):
 
     def unpack(self, output: np.ndarray) -> Any:
         """From (row, lane) to the kernel's results, lanes first."""
-        results, structure = jax.tree.flatten(self.results)
+        results, structure = jax.tree.leaves(self.results), jax.tree.structure(self.results)
         cuts = np.cumsum([0, *(prod(result.shape[1:]) for result in results)])
-        return structure.unflatten(
-            output[first:last]
-            .T.astype(bool if result.dtype == bool else float, order="C", copy=False)
-            .reshape(-1, *result.shape[1:])
-            for first, last, result in zip(cuts, cuts[1:], results)
+        return jax.tree.unflatten(
+            structure,
+            [
+                output[first:last]
+                .T.astype(bool if result.dtype == bool else float, order="C", copy=False)
+                .reshape(-1, *result.shape[1:])
+                for first, last, result in zip(cuts, cuts[1:], results)
+            ],
         )
 
 

@@ -8,11 +8,12 @@ from jax import Array, lax
 from sweeps._engine import cursor
 from sweeps._engine.cursor import Cursor, End, Kit, Start
 from sweeps._engine.steppers import Flow
+from sweeps._engine.system import Lanes
 
 
 class Series(NamedTuple):
     end: End
-    points: Array  # NaN from the first time that was not reached
+    points: Lanes  # NaN from the first time that was not reached
 
 
 def record(kit: Kit, start: Start, times: Array) -> Series:

@@ -53,14 +53,15 @@ class Stepper:
         """Whether diffrax's own root finder runs, which would tie each lane to the others."""
         inner = getattr(self.solver, "solver", self.solver)
         implicit = isinstance(inner, diffrax.AbstractImplicitSolver)
-        return implicit and not isinstance(self.solver, diffrax.AbstractESDIRK)
+        return implicit and not issubclass(type(self.solver), diffrax.AbstractESDIRK)
 
     def __call__(self, flow: Flow, t: Array, h: Array, y: State, slope: State, tol: Array) -> Step:
         """`tol` is the error allowed in `y[0]`."""
         tableau: Any = getattr(self.solver, "tableau", None)
-        if isinstance(self.solver, diffrax.AbstractERK):
+        # By its own type: to `isinstance`, a wrapper passes for the solver inside it.
+        if issubclass(type(self.solver), diffrax.AbstractERK):
             return _explicit(tableau, flow, t, h, y, slope, self.unroll)
-        if isinstance(self.solver, diffrax.AbstractESDIRK):
+        if issubclass(type(self.solver), diffrax.AbstractESDIRK):
             return _implicit(tableau, flow, t, h, y, slope, tol)
         return _any_solver(self.solver, flow, t, h, y, tol)
 
@@ -199,7 +200,7 @@ def _any_solver(solver: Any, flow: Flow, t: Array, h: Array, y: State, tol: Arra
     """All lanes as one system for `solver.step`, in a time that runs from 0 to 1 in each."""
     rate, split = _flat(flow, y)
     start, ends = jnp.concatenate(y), (jnp.zeros((), h.dtype), jnp.ones((), h.dtype))
-    term: Any = diffrax.ODETerm(lambda s, x, _: h * rate(t + s.astype(h.dtype) * h, x))
+    term: Any = diffrax.ODETerm(lambda s, x, _: h * rate(t + jnp.asarray(s, h.dtype) * h, x))
     if get_origin(solver.term_structure) is diffrax.MultiTerm:  # explicit part, implicit part
         term = diffrax.MultiTerm(diffrax.ODETerm(lambda s, x, _: jnp.zeros_like(x)), term)
     solver = _with_tolerance(solver, tol.min())

@@ -9,7 +9,7 @@ from jax import Array, lax
 from sweeps._engine import cursor
 from sweeps._engine.cursor import Cursor, End, Kit, Start
 from sweeps._engine.steppers import Flow
-from sweeps._engine.system import total
+from sweeps._engine.system import Lanes, total
 
 SAMPLES = 128
 # Unevenly spaced, so that the samples cannot lock on to a frequency of the orbit.
@@ -18,20 +18,20 @@ _MARKS[-1] = 1
 
 
 class Tangent(NamedTuple):
-    direction: Array
-    weight: Array  # 0 for a species that is dying out
+    direction: Lanes
+    weight: Lanes  # 0 for a species that is dying out
 
 
 class Stretch(NamedTuple):
     end: End
-    direction: Array
-    low: Array
-    high: Array
-    mean: Array
-    times: Array  # this and the rest: one for each sample
-    growth: Array  # the logarithm of the stretching across the flow so far
-    points: Array
-    step_sizes: Array
+    direction: Lanes
+    low: Lanes
+    high: Lanes
+    mean: Lanes
+    times: Lanes  # this and the rest: one for each sample
+    growth: Lanes  # the logarithm of the stretching across the flow so far
+    points: Lanes
+    step_sizes: Lanes
 
 
 class _Carry(NamedTuple):

@@ -6,7 +6,7 @@ engine integrates `y`, which is `log v` for a population and `v` for any other s
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,8 @@ from jax import Array
 
 from sweeps._field import rates
 from sweeps._model import Model
+
+Lanes: TypeAlias = Any  # NumPy with the lanes first on the host; JAX with them last in a kernel
 
 # The field sees no population below exp(floor), where growth per head no longer depends on it,
 # while the logarithm itself may sink without limit. The product of two floors is still a float.
@@ -28,10 +30,10 @@ _FEW_STATES = 12
 class Frame(NamedTuple):
     """What a lane needs, besides its state, to evaluate the field."""
 
-    theta: Array
-    scale: Array
-    ceiling: Array  # FLOOR for a population that is exactly 0, so that it can never return
-    period: Array  # of the forcing; infinite where the field does not depend on t
+    theta: Lanes
+    scale: Lanes
+    ceiling: Lanes  # FLOOR for a population that is exactly 0, so that it can never return
+    period: Lanes  # of the forcing; infinite where the field does not depend on t
 
 
 @dataclass(frozen=True)

@@ -44,14 +44,15 @@ class Watches(Table):
     def blank(cls, count: int, states: int) -> Self:
         generic = np.cos(1 + 2.4 * np.arange(states)) + 0.1
         return cls(
-            *np.zeros((2, count), bool),
-            np.full(count, float(_FIRST_WATCH)),
-            np.full(count, float(_FIRST_LEG)),
-            np.tile(generic / np.linalg.norm(generic), (count, 1)),
-            np.full((count, states), np.nan),
-            *np.zeros((4, count)),
-            np.full((count, states), np.inf),
-            np.full((count, states), -np.inf),
+            wanted=np.zeros(count, bool),
+            recurs=np.zeros(count, bool),
+            due=np.full(count, float(_FIRST_WATCH)),
+            length=np.full(count, float(_FIRST_LEG)),
+            direction=np.tile(generic / np.linalg.norm(generic), (count, 1)),
+            flat_span=np.full((count, states), np.nan),
+            low=np.full((count, states), np.inf),
+            high=np.full((count, states), -np.inf),
+            **{name: np.zeros(count) for name in ("steps", "growth", "time", "variance")},
         )
 
 
