@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 
 from sweeps._codes import Outcome
-from sweeps._dataset.files import INCOMPLETE
 from sweeps._errors import InputError, unknown_name
 from sweeps._labels import branch_names, by_slot, cell_dims, require, start_dims, state_names
 
@@ -35,8 +34,6 @@ class Cells:
 
     def __init__(self, dataset: xr.Dataset) -> None:
         require(dataset, "regime", "attractor_branch")
-        if INCOMPLETE in dataset.attrs:
-            raise InputError("The sweep is unfinished, so has no branches yet: resume it first.")
         for dim in "slot", "state":
             if dim not in dataset.dims:
                 raise InputError(f"The dataset has lost its {dim!r} dimension: pass all of it.")

@@ -6,11 +6,14 @@ from typing import Protocol
 import numpy as np
 from scipy import ndimage
 
+_USUAL_PASSES = 3  # at one spacing; more mean that a thin tongue is being followed
+
 
 class Map(Protocol):
     """Points go by flat number on the fine grid, and by rank in the order of their computing."""
 
     labels: np.ndarray  # by rank; equal for points of one region
+    stride: int  # how far to look ahead along a tongue, where points cost less than passes
 
     def compute(self, points: np.ndarray) -> None: ...
 
@@ -32,18 +35,22 @@ def trace_boundaries(
     computed = np.ones([len(line) for line in lines], bool)
     donor = np.arange(computed.size).reshape(computed.shape)
     painted.compute(_flat(lines, np.nonzero(computed), shape))
-    window = [3 if link else 1 for link in linked]
+    window, ahead = ([1 + 2 * reach * link for link in linked] for reach in (1, painted.stride))
+    passes = 0
     while True:
         painted.reconcile(*_unlike_neighbours(painted.labels, donor, computed, linked))
         labels = painted.labels[donor]
         mixed = ndimage.maximum_filter(labels, window) != ndimage.minimum_filter(labels, window)
         if (wanted := mixed & ~computed).any():
+            if (passes := passes + 1) > _USUAL_PASSES:
+                wanted = ndimage.maximum_filter(wanted, ahead) & ~computed
             donor[wanted] = len(painted.labels) + np.arange(wanted.sum())
             painted.compute(_flat(lines, np.nonzero(wanted), shape))
             computed |= wanted
         elif computed.shape == shape:
             return donor, computed
         else:
+            passes = 0
             for axis, line in enumerate(lines):
                 lines[axis] = np.union1d(line, (line[1:] + line[:-1]) // 2)
                 below = np.searchsorted(line, lines[axis], side="right") - 1

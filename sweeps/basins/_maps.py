@@ -37,6 +37,7 @@ class _Map:
 class RegionMap(_Map):
     """A point is a cell, and its label is its regime."""
 
+    stride = 0
     cells, strays = np.empty(0, int), np.empty((0, len(Outcome)), int)  # by rank
     tried = np.empty(0, int)  # each seed so far, as one number for its attractor and its cell
 
@@ -102,6 +103,7 @@ class RegionMap(_Map):
 class BasinMap(_Map):
     """A point is a start in a cell. Its label is its attractor's row, or -1 minus its outcome."""
 
+    stride = 3
     parts: tuple[Columns, ...] = ()
 
     def compute(self, points: np.ndarray) -> None:

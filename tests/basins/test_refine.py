@@ -44,6 +44,8 @@ def test_search_rate_matches_its_theorems(size):
 
 
 class Painted:
+    stride = 2
+
     def __init__(self, picture):
         self.picture, self.labels = picture.ravel(), np.empty(0, int)
 
@@ -79,3 +81,11 @@ def test_mistakes(size, message):
 def test_an_unsorted_axis_is_refused():
     with pytest.raises(InputError, match="sort the dataset"):
         basins.refine(line, wells().isel(r=[0, 5, 3]))
+
+
+def test_a_thin_tongue_is_followed_between_the_coarse_points():
+    picture = np.zeros((65, 65), int)
+    picture[:8] = picture[:60, 16] = 1
+    painted = Painted(picture)
+    donor, computed = trace_boundaries(painted, [np.array([0, 32, 64])] * 2, (65, 65), [True] * 2)
+    assert (painted.labels[donor] == picture).all() and computed.mean() < 0.25
