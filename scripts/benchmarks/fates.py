@@ -6,14 +6,13 @@ import numpy as np
 from benchmarks import report
 from benchmarks.integrators import PEERS, Integrator, reference, state_error
 from benchmarks.jobs import Cases, Job
-from benchmarks.measure import CORES, Bench, Row, attempt, on_cpu, sample, timed
+from benchmarks.measure import CORES, Bench, Row, attempt, sample, timed
 
 import sweeps
 
 RTOL = 1e-7  # the default of a sweep
 LADDER = 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10
 PEER_SECONDS = 2  # a peer that would need longer is timed on a sample
-PILOT_SHARE = 0.02  # of the horizon, for the short runs that choose a width and a sample
 RUN = 32  # neighbours in a sample
 
 
@@ -49,9 +48,9 @@ class Contest:
 
     def best_width(self, peer: Integrator, tolerance: float) -> int:
         def pilot(width: int) -> float:
-            some = self.cases.take(sample(self.cases.size, 2 * CORES * max(*peer.widths, RUN), RUN))
+            some = self.cases.take(sample(self.cases.size, 256 * CORES, RUN))
             peer.ends(self.checked, 1e-3, tolerance, width)
-            return timed(peer.ends, some, PILOT_SHARE * self.job.horizon, tolerance, width)[1]
+            return timed(peer.ends, some, peer.pilot * self.job.horizon, tolerance, width)[1]
 
         return min(peer.widths, key=pilot) if len(peer.widths) > 1 else peer.widths[0]
 
@@ -72,11 +71,10 @@ class Contest:
         return Row(peer.name, settings, scaled, peer.compiling, some.size, f"{error:.1e}", lost)
 
     def peer_rows(self, kind: type[Integrator], also_at: float | None) -> list[Row]:
-        peer = kind(self.bench, self.job)
+        peer = kind(self.bench, self.job, self.cases.size)
         matched = self.matched_tolerance(peer)
         width = self.best_width(peer, matched)
-        # Job A, which has the targets, is given longer; so is a GPU, which is slow to fill.
-        budget = PEER_SECONDS * (2 if also_at or not on_cpu() else 1) * (not self.bench.quick)
+        budget = self.bench.size(PEER_SECONDS * (2 if also_at else 1), 0)
         tolerances = {also_at, max(matched, also_at)} if also_at else {matched}
         rows = [self.time(peer, rung, width, budget) for rung in sorted(tolerances, reverse=True)]
         if rows[-1].lost:  # a lost orbit wastes steps, so a tighter tolerance may even be faster

@@ -22,9 +22,10 @@ ATOL_SHARE = 1e-3  # of rtol
 class Integrator(ABC):
     name: str
     widths: tuple[int, ...]  # the batch sizes that are worth trying
+    pilot = 1.0  # the share of the horizon over which they are tried
 
-    def __init__(self, bench: Bench, job: Job) -> None:
-        self.bench, self.job = bench, job
+    def __init__(self, bench: Bench, job: Job, size: int) -> None:
+        self.bench, self.job, self.size = bench, job, size
         self.compiling = 0.0  # for one tolerance and one width
 
     @abstractmethod
@@ -36,13 +37,15 @@ class Integrator(ABC):
 
 
 class Diffeqsolve(Integrator):
-    """`jit(vmap(diffeqsolve))`. On a CPU, small batches on threads beat one large batch."""
+    """`jit(vmap(diffeqsolve))`. On a CPU in batches, so that threads can fill every core."""
 
     name = "`vmap(diffeqsolve)`"
+    pilot = 0.02
 
-    def __init__(self, bench: Bench, job: Job) -> None:
-        super().__init__(bench, job)
-        self.widths = (32,) if bench.quick else (32, 256) if on_cpu() else (32, 2**14)
+    def __init__(self, bench: Bench, job: Job, size: int) -> None:
+        super().__init__(bench, job, size)
+        narrow = (32,) if bench.quick else (32, 256)
+        self.widths = narrow if on_cpu() else (size,)
         self.programs: dict[int, Any] = {}
 
     def solve(self, start: Any, swept: Any, time: Any, tolerance: Any) -> Any:
@@ -83,10 +86,10 @@ class Heyoka(Integrator):
 
     name = "heyoka"
 
-    def __init__(self, bench: Bench, job: Job) -> None:
+    def __init__(self, bench: Bench, job: Job, size: int) -> None:
         import heyoka
 
-        super().__init__(bench, job)
+        super().__init__(bench, job, size)
         heyoka.llvm_state.set_diskcache_enabled(False)  # or compiling would seem free
         lanes = heyoka.recommended_simd_size()
         self.widths = (lanes,) if bench.quick else (lanes, 2 * lanes, 4 * lanes)

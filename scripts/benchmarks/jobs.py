@@ -107,7 +107,7 @@ def basin_map(side: int) -> Job:
     axis = (np.arange(side) + 0.5) / side
     title = f"basin map of `holling_tanner`, {side} × {side} starts"
     model = sweeps.models.holling_tanner
-    return Job(title, model, {"S": 0.167}, {"u": axis, "v": axis}, 20_000, 1000)
+    return Job(title, model, {"S": 0.167}, {"u": axis, "v": axis}, 20_000, 100)
 
 
 def lorenz(side: int, chaos_steps: int) -> Job:
@@ -134,4 +134,4 @@ def make_jobs(quick: bool) -> dict[str, Job]:
         sized = food_chain(4, 2, **short), basin_map(8), lorenz(3, 2**12), basin_fractions(256)
         return dict(zip("ABCDE", (*sized, competition(2, 2))))
     sized = food_chain(64, 4), basin_map(512), lorenz(64, 2**15), basin_fractions(100_000)
-    return dict(zip("ABCDE", (*sized, competition(32, 4))))
+    return dict(zip("ABCDE", (*sized, competition(16, 4))))

@@ -1,8 +1,8 @@
 """Job D: basin fractions beside pybasin, from the same starts."""
 
+import logging
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import redirect_stdout
 from functools import partial
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -49,6 +49,7 @@ def _rests_by_pybasin(setting: Setting, device: str, starts: np.ndarray) -> np.n
         def sample(self, n: int) -> Any:
             return torch.tensor(starts, dtype=torch.float32, device=self.device)
 
+    logging.getLogger("pybasin").setLevel(logging.WARNING)  # it narrates each stage
     end, params = setting.horizon, dict(PENDULUM.params)
     window = end - 20.0, end
     templates = [[float(REST_ANGLE), 0.0], [0.0, ROTATION_SPEED]]
@@ -64,8 +65,7 @@ def _rests_by_pybasin(setting: Setting, device: str, starts: np.ndarray) -> np.n
         template_integrator=TemplateIntegrator(templates, ["rest", "rotation"], params),
         feature_selector=None,
     )
-    with redirect_stdout(None):  # it narrates each stage
-        return np.asarray(estimator.run()["labels"]) == "rest"
+    return np.asarray(estimator.run()["labels"]) == "rest"
 
 
 def _verdict(rests: np.ndarray, exact: np.ndarray) -> str:

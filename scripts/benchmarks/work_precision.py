@@ -27,7 +27,7 @@ class Point(NamedTuple):
 
 
 def _peer(contest: Contest, kind: type[Integrator], tolerances: list[float]) -> Iterator[Point]:
-    peer = kind(contest.bench, contest.job)
+    peer = kind(contest.bench, contest.job, contest.cases.size)
     width = contest.best_width(peer, tolerances[len(tolerances) // 2])
     for tolerance in tolerances:
         row = contest.time(peer, tolerance, width, 0 if contest.bench.quick else PEER_SECONDS)

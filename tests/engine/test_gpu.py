@@ -25,6 +25,7 @@ from sweeps._engine.series import record
 from sweeps._engine.steppers import Stepper
 from sweeps._engine.stretch import Tangent, stretch
 from sweeps._engine.system import Frame, System
+from sweeps.basins._approach import Ball, approach
 
 GIB = 2**30
 
@@ -59,6 +60,7 @@ def one_lane(kernel, system):
         stretch: (start, Tangent(state, state)),
         carry_frame: (start, np.eye(system.size), state, number),
         record: (start, np.zeros(65)),
+        approach: (start, Ball(state, state, number)),
         linearise: (frame, state),
         velocity: (frame, number, state),
     }[kernel]
@@ -80,7 +82,7 @@ def ways_off_the_device(module):
 
 def stepping_cases():
     """Every combination. By default, each kernel explicit in float64 and `follow` in every way."""
-    kernels = follow, stretch, carry_frame, record
+    kernels = follow, stretch, carry_frame, record, approach
     for kernel, system, solver, dtype in product(kernels, SYSTEMS, SOLVERS, ("float64", "float32")):
         usual = kernel is follow or (solver, dtype) == ("explicit", "float64")
         yield pytest.param(
@@ -190,3 +192,17 @@ def test_gpu_lanes_measure_the_lorenz_spectrum(gpu_lanes):
     assert (ds.outcome == Outcome.CHAOS).all()
     np.testing.assert_allclose(ds.lyapunov, 0.9056, rtol=0.02)
     np.testing.assert_allclose(ds.lyapunov_spectrum, [[0.9056, 0, -14.572]] * 2, atol=0.05)
+
+
+@pytest.mark.slow
+def test_gpu_lanes_follow_a_stiff_cycle(gpu_lanes):
+    """Against Dorodnitsyn's expansion of the van der Pol period, good to 1e-6 here."""
+
+    def van_der_pol(t, u, p):
+        return u[1], p.mu * (1 - u[0] ** 2) * u[1] - u[0]
+
+    mu, airy_zero = 1000, 2.338107
+    period = (3 - 2 * np.log(2)) * mu + 3 * airy_zero * mu ** (-1 / 3) - 2 / 3 * np.log(mu) / mu
+    model = sweeps.Model(van_der_pol, ("x", "v"), {"mu": mu}, {"x": (-2, 2), "v": (-2, 2)})
+    ds = sweeps.sweep(model, {}, 2, solver=diffrax.Kvaerno5(), progress=False)
+    np.testing.assert_allclose(ds.period, period, rtol=1e-4)
