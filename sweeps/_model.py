@@ -70,7 +70,8 @@ class Model:
             "state": _names("state", self.state),
             "angles": _names("angles", self.angles),
             "params": _defaults(self.params),
-            "name": self.name or getattr(self.field, "__name__", "model"),
+            "name": self.name
+            or getattr(self.field, "__name__", "model").replace("<lambda>", "model"),
         }
         for key, value in tidied.items():
             object.__setattr__(self, key, value)

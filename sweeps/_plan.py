@@ -125,13 +125,11 @@ class Plan(Grid):
     def _sobol(self, numbers: range) -> np.ndarray:
         from scipy.stats import qmc  # slow to import, and not every sweep needs it
 
-        sampler = qmc.Sobol(len(self.model.state), rng=self.seed, bits=32 + 8)
+        sampler = qmc.Sobol(len(self.model.state), rng=self.seed, bits=32)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "The balance properties")
             if numbers.start:
-                sampler.random(numbers.start % 2**16)
-                for _ in range(numbers.start // 2**16):
-                    sampler.random(2**16)
+                sampler.fast_forward(numbers.start)
             return sampler.random(len(numbers))
 
     def _read_count(self, count: int) -> None:

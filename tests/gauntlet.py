@@ -172,6 +172,25 @@ def forced_torus():
     return Case("closed form: frequencies 1 and √2", model, [Known("torus")])
 
 
+def forced_van_der_pol(force):
+    def function(t, x, y):
+        return y, 0.5 * (1 - x * x) * y - x + force * jnp.cos(1.7 * t)
+
+    return system(function, square(3), forcing_period=TURN / 1.7)
+
+
+@case
+def van_der_pol_entrained():
+    source = "averaging: the forced response, of amplitude 3/1.89, exceeds √2"
+    return Case(source, forced_van_der_pol(3), [cycle(TURN / 1.7)])
+
+
+@case
+def van_der_pol_beating():
+    source = "averaging: the forced response, of amplitude 1/1.89, is below √2"
+    return Case(source, forced_van_der_pol(1), [Known("torus")], initial=8)
+
+
 @case
 def seasonal_extinction():
     def function(t, x, y):
@@ -207,6 +226,19 @@ def pendulum():
     )  # fmt: skip
     known = [rest(np.pi / 6, 0, lyapunov=-0.05), cycle(np.diff(run.t_events[0])[-1])]
     return Case("SciPy", model, known, initial=64)
+
+
+@case
+def driven_pendulum_mirror_pair():
+    def function(t, x, y):
+        return y, -0.5 * y - jnp.sin(x) + 1.07 * jnp.cos(2 * t / 3)
+
+    def equal_exponents(result):
+        np.testing.assert_allclose(*result.attractor_lyapunov.values, rtol=0.01)
+
+    model = system(function, square(3), angles=("x",), forcing_period=3 * np.pi)
+    known = [cycle(6 * np.pi, copies=2)]
+    return Case("Baker and Gollub, Chaotic Dynamics", model, known, check=equal_exponents)
 
 
 @case

@@ -73,7 +73,7 @@ def _audit(
 
 
 def _run_on(engine: Engine, problem: Problem, found: Attractors, steps: int) -> Fates:
-    budget = problem.settings.max_steps - int(found.fate.steps.max())
+    budget = problem.settings.max_steps // 2
     settings = replace(problem.settings, chaos_steps=steps, exponent_steps=0, max_steps=budget)
     return classify(
         engine, replace(problem, settings=settings), replace(found.case, y=found.fate.y)

@@ -15,6 +15,7 @@ from sweeps._verdicts.problem import Problem
 from sweeps._verdicts.spectrum import on_limit_set
 
 _DENSE_RUNS = 8
+_TOUCHING = 0.03  # of the spread of the samples
 # Two samples of one set have half of their nearest neighbours in each other; disjoint sets, none.
 _MIXED_SPARSE, _MIXED_DENSE = 0.39, 0.15
 
@@ -43,10 +44,13 @@ def same_attractor(engine: Engine, problem: Problem, a: Attractors, b: Fates) ->
 
     for row in np.flatnonzero(alike & np.isin(b.outcome, (Outcome.TORUS, Outcome.CHAOS))):
         if min(len(fates.cloud[row]), len(b.cloud[row])) > SAMPLES:
-            same[row] = _mixing(system, fates.cloud[row], b.cloud[row]) > _MIXED_DENSE
+            clouds = _embed(system, fates.cloud[row], b.cloud[row])
+            # Samples of a torus come in regular clumps, which need not mix even where they touch.
+            touch = b.outcome[row] == Outcome.TORUS and _separation(*clouds) < _TOUCHING
+            same[row] = touch or _mixing(*clouds) > _MIXED_DENSE
         elif gap[row].max() < 0.15 * extent[row]:
-            clouds = fates.cloud[row][:SAMPLES], b.cloud[row][:SAMPLES]
-            same[row] = _mixing(system, *clouds) > _MIXED_SPARSE
+            clouds = _embed(system, fates.cloud[row][:SAMPLES], b.cloud[row][:SAMPLES])
+            same[row] = _mixing(*clouds) > _MIXED_SPARSE
     return same
 
 
@@ -83,18 +87,29 @@ def densify(engine: Engine, problem: Problem, attractors: Attractors) -> np.ndar
     return clouds
 
 
-def _mixing(system: System, a: np.ndarray, b: np.ndarray) -> float:
-    """The share of the points whose nearest neighbour is in the other sample."""
-    from scipy.spatial import KDTree  # slow to import, and only chaos needs it
-
-    points = np.concatenate([a, b])
+def _embed(system: System, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Both samples with their angles on circles, and each state in units of its spread."""
+    points = np.nan_to_num(np.concatenate([a, b]), posinf=0, neginf=0)
     angles = points[:, system.angles]
     points = np.concatenate([points[:, ~system.angles], np.cos(angles), np.sin(angles)], axis=1)
-    if not np.isfinite(points).all():
-        return 0.0
     spread = points.std(axis=0)
     points /= np.maximum(spread, 0.01 * spread.max()) + 1e-30
-    pair = KDTree(points).query(points, k=2)[1]
-    index = np.arange(len(points))
+    return points[: len(a)], points[len(a) :]
+
+
+def _nearest(points: np.ndarray, among: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    from scipy.spatial import KDTree  # slow to import, and only tori and chaos need it
+
+    return KDTree(among).query(points, k=count)
+
+
+def _mixing(a: np.ndarray, b: np.ndarray) -> float:
+    """The share of the points whose nearest neighbour is in the other sample."""
+    points = np.concatenate([a, b])
+    pair, index = _nearest(points, points, 2)[1], np.arange(len(points))
     nearest = np.where(pair[:, 0] == index, pair[:, 1], pair[:, 0])
     return float(np.mean((nearest < len(a)) != (index < len(a))))
+
+
+def _separation(a: np.ndarray, b: np.ndarray) -> float:
+    return float(np.median(_nearest(a, b, 1)[0]))

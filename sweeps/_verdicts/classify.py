@@ -7,11 +7,12 @@ import numpy as np
 from sweeps._engine.lanes import Engine
 from sweeps._verdicts import limits
 from sweeps._verdicts.batch import Batch, Phase
-from sweeps._verdicts.cycle import Shots, shoot
+from sweeps._verdicts.cycle import shoot
 from sweeps._verdicts.equilibrium import judge_rest
 from sweeps._verdicts.fates import Cases, Fates
 from sweeps._verdicts.problem import Problem
 from sweeps._verdicts.settle import leg_steps, settle
+from sweeps._verdicts.shots import Shots
 from sweeps._verdicts.spectrum import complete_exponents
 from sweeps._verdicts.watch import Watches, begin_watch, watch
 

@@ -5,112 +5,41 @@ where it landed. So a shot skips the thousands of turns near a bifurcation, yet 
 unstable cycle. A shot that fails leaves the orbit where it was, unless it has crossed a ghost.
 """
 
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from sweeps._codes import Outcome, Reason
-from sweeps._engine.follow import Returns
-from sweeps._engine.steppers import Stepper
-from sweeps._table import Table, row_max, size
+from sweeps._table import row_max, size
 from sweeps._verdicts import rare
-from sweeps._verdicts.batch import Batch, Phase, pick, spans
+from sweeps._verdicts.batch import Batch, Phase, spans
 from sweeps._verdicts.equilibrium import conclude_rest, judge_rest
 from sweeps._verdicts.jumps import LONGEST_JUMP, LinearMap
 from sweeps._verdicts.return_map import Aim, Return, loop_extent, loop_unit, return_map
 from sweeps._verdicts.section import choose_normal
+from sweeps._verdicts.shots import (
+    CLOSED,
+    FINEST,
+    Shots,
+    allowance,
+    precision_for,
+    restore_doubled,
+    set_precision,
+    try_earlier_return,
+)
 
-CLOSED = 3e-5  # of the loop: crossings are interpolated to about this
-_CLOSE_RETURN = 0.1  # of the loop
-_COARSEST, _FINEST = 1e-7, 1e-12
-_MOST_JUMPS = 40
+_REPORTED = 1e-9  # the precision for a forced cycle, whose multiplier gives its exponent
 _VANISHED = 1 / 30  # a loop that jumps have shrunk to this share was a spiral
 
 
-@dataclass
-class Shots(Table):
-    aim: Aim
-    earned: LinearMap  # at the last point that the orbit is known to lead to
-    jumped: np.ndarray  # the aim is a jump from there, still to be checked
+class Reading(NamedTuple):
+    """What the linearised map says of the next jump."""
+
+    change: np.ndarray
     damping: np.ndarray
-    trust: np.ndarray
-    count: np.ndarray  # of the evaluations so far
-    most: np.ndarray
-    first_extent: np.ndarray
-    plane_extent: np.ndarray  # the extent when the section was chosen
-    bar: np.ndarray  # the miss that a return must beat to start a shot
-    closed: np.ndarray  # the miss below which a later return does not displace an earlier
-    closings: np.ndarray  # periods for which the last leg stayed on one loop
-    longer: Aim  # a loop that closed, while a shorter return is tried
-    overlap: np.ndarray  # that return is the same point if it misses by less; 0 if none is tried
-    doubled: np.ndarray  # that return has just proved to be another point
-    turns: np.ndarray  # that the jumps stand for
-
-    @classmethod
-    def blank(cls, count: int, states: int) -> Self:
-        def zeros(table: Any, **arrays: np.ndarray) -> Any:
-            return table(**{field.name: np.zeros(count) for field in fields(table)} | arrays)
-
-        y, no = np.zeros((count, states)), np.zeros(count, bool)
-        matrix = np.zeros((count, states, states))
-        aim, longer = (zeros(Aim, y=y + 0, normal=y + 0, weight=y + 0, idle=y > 0) for _ in "ab")
-        vectors = {name: y + 1 for name in ("y", "residual", "decline", "unit")}
-        earned = zeros(LinearMap, **vectors, derivative=matrix, flips=no.copy(), repels=no.copy())
-        return zeros(
-            cls,
-            aim=aim,
-            longer=longer,
-            earned=earned,
-            jumped=no.copy(),
-            doubled=no.copy(),
-            bar=no + 1.0,
-            closed=no + CLOSED,
-        )
-
-
-def take_aim(
-    batch: Batch,
-    shots: Shots,
-    rows: np.ndarray,
-    returns: Returns,
-    miss: np.ndarray,
-    toroidal: np.ndarray,
-) -> None:
-    """Start a shot from where each orbit is, if its last leg came close enough to closing.
-
-    A `toroidal` orbit has no loop to find, and gets one look at the multipliers of its return.
-    """
-    close = miss < np.minimum(shots.bar[rows], _CLOSE_RETURN)
-    close &= (miss < CLOSED) | (_allowance(batch, rows) > 2 * batch.system.size * returns.steps)
-    close |= toroidal & (miss < _CLOSE_RETURN)
-    # Should this shot fail, the next must be better placed. The bar relaxes with every leg.
-    shots.bar[rows] = np.where(close, np.maximum(0.2 * miss, 1e-3), 2.5 * shots.bar[rows])
-    if not close.any():
-        return
-    rows, returns = rows[close], pick(returns, close)
-    system, orbits, rtol = batch.system, batch.orbits[rows], batch.settings.rtol
-    extent = loop_extent(batch.forced[rows], orbits.extent)
-    precision = np.full(len(rows), min(rtol, _COARSEST))
-    shots.aim[rows] = Aim(
-        y=orbits.y,
-        normal=choose_normal(
-            system, orbits.y, orbits.slope, orbits.low, orbits.high, orbits.swings
-        ),
-        weight=orbits.weight,
-        idle=batch.pinned[rows] | rare.seems_idle(system, orbits),
-        extent=extent,
-        unit=loop_unit(system, extent),
-        miss=returns.distance,
-        period=returns.time,
-        after=0.5 * (1 + returns.previous / returns.time),
-        steps=returns.steps * _step_ratio(batch, rtol / (precision * np.minimum(extent, 1))),
-        precision=precision,
-    )
-    shots.set(rows, jumped=False, trust=LONGEST_JUMP, overlap=0, doubled=False, turns=0)
-    shots.set(rows, count=0, most=np.where(toroidal[close], 1, _MOST_JUMPS))
-    shots.set(rows, first_extent=extent, plane_extent=extent)
-    batch.orbits.phase[rows] = Phase.SHOOT
+    converged: np.ndarray  # that jump is the last
+    quiet: np.ndarray  # the residual is down to the noise
+    unstable: np.ndarray
 
 
 def shoot(batch: Batch, all_shots: Shots, rows: np.ndarray) -> None:
@@ -119,48 +48,45 @@ def shoot(batch: Batch, all_shots: Shots, rows: np.ndarray) -> None:
     back = return_map(batch, rows, shots.aim)
     shots.count += 1
 
-    landed = back.complete.copy()
-    if (checked := shots.jumped & landed).any():
-        landed &= ~checked | shots.earned.foretold(shots.aim, back, shots.damping)
-    missed = shots.jumped & ~landed
-    length = shots.earned.length(shots.aim.y - shots.earned.y)
-    shots.trust = np.where(missed, length / 3, np.minimum(2 * shots.trust, LONGEST_JUMP))
-    # Once a jump is no longer than a turn, the orbit may as well go by itself.
-    going = missed & (shots.trust > 2 * shots.earned.length(shots.earned.residual))
-
-    doubled = (
-        (shots.overlap > 0) & landed & (size(shots.aim.weight * back.residual) > shots.overlap)
-    )
-    shots.aim[doubled] = shots.longer[doubled]
-    shots.set(doubled, doubled=True, overlap=0)
-    landed &= ~doubled
-    going |= doubled
-
-    staying = doubled
+    landed, retry = _check_jumps(shots, back)
+    staying = restore_doubled(shots, back)
+    landed &= ~staying
+    going = retry | staying
     if landed.any():
         kept = shots[landed]
         going[landed], staying[landed] = _learn(batch, rows[landed], kept, back[landed])
         shots[landed] = kept
+    _jump(batch, shots, going & ~staying, batch.forced[rows])
 
-    shots.jumped = going & ~staying
-    if (jumping := shots.jumped).any():
-        earned = shots.earned[jumping]
-        change, shots.damping[jumping] = earned.jump(shots.trust[jumping])
-        shots.doubled[jumping] = False
-        shots.aim.y[jumping] = earned.y + change + earned.decline
-        shots.aim.miss[jumping] += size(change * shots.aim.weight[jumping])
-        precision = _precision_for(earned.gap + shots.damping[jumping])
-        _set_precision(batch, shots.aim, jumping, precision)
-
-    tired = (shots.count >= shots.most) | ((_allowance(batch, rows) < 0) & (shots.damping > 0))
+    tired = (shots.count >= shots.most) | ((allowance(batch, rows) < 0) & (shots.damping > 0))
     batch.orbits.doubt[rows[going & tired]] = Reason.NEAR_BIFURCATION
     batch.orbits.phase[rows[batch.live(rows) & (~going | tired)]] = Phase.SETTLE
     all_shots[rows] = shots
 
 
-def _allowance(batch: Batch, rows: np.ndarray) -> np.ndarray:
-    """The steps left for shots, which on a torus would slide round it for ever."""
-    return 2 * batch.orbits.path_steps[rows] + 2**14 * batch.system.size - batch.fates.steps[rows]
+def _check_jumps(shots: Shots, back: Return) -> tuple[np.ndarray, np.ndarray]:
+    """Which returns are from a point that the orbit leads to, and which jumps to try shorter."""
+    earned, landed = shots.earned, back.complete.copy()
+    if (checked := shots.jumped & landed).any():
+        landed &= ~checked | earned.foretold(shots.aim, back, shots.damping)
+    missed = shots.jumped & ~landed
+    length = earned.length(shots.aim.y - earned.y)
+    shots.trust = np.where(missed, length / 3, np.minimum(2 * shots.trust, LONGEST_JUMP))
+    # Once a jump is no longer than a turn or two, the orbit may as well go by itself.
+    return landed, missed & (shots.trust > 2 * earned.length(earned.residual))
+
+
+def _jump(batch: Batch, shots: Shots, jumping: np.ndarray, forced: np.ndarray) -> None:
+    shots.jumped = jumping
+    if jumping.any():
+        earned = shots.earned[jumping]
+        change, damping = earned.jump(shots.trust[jumping])
+        shots.set(jumping, damping=damping, doubled=False)
+        shots.aim.y[jumping] = earned.y + change + earned.decline
+        shots.aim.miss[jumping] += size(change * shots.aim.weight[jumping])
+        reported = np.where(forced[jumping] & (damping == 0), _REPORTED, 1)
+        precision = np.minimum(precision_for(earned.gap + damping), reported)
+        set_precision(batch, shots.aim, jumping, precision)
 
 
 def _learn(
@@ -170,66 +96,85 @@ def _learn(
 
     Returns which shots go on, and which of those must look again before they jump.
     """
-    system, aim, forced = batch.system, shots.aim, batch.forced[rows]
+    aim = shots.aim
     # Near a heteroclinic cycle the returns converge, but their times do not.
     steady = abs(back.period / aim.period - 1) < 0.03
-    span = row_max(aim.weight * spans(system, back.low, back.high))
-    aim.extent, aim.period, aim.steps = loop_extent(forced, span), back.period.copy(), back.steps
-    aim.unit = loop_unit(system, aim.extent)
-    aim.miss = size(aim.weight * back.residual)
-    was_idle, aim.idle = aim.idle, batch.pinned[rows] | rare.is_idle(system, aim, back)
+    was_idle = aim.idle
+    reading = _read(batch, rows, shots, back)
     woken = (was_idle & ~aim.idle).any(axis=1)
+    linear = shots.earned
 
-    last_change = aim.y - shots.earned.y
-    linear = shots.earned = LinearMap.fit(system, forced, aim, back)
-    change, damping = linear.jump(shots.trust)
-    trait_change = np.einsum("nij,nj->ni", back.trait_derivative, change)
-    converged = _is_last_jump(shots, change, last_change, np.where(forced, span, np.inf))
-    converged &= damping == 0
-    converged &= abs(trait_change[:, 0]) < 1e-3 * back.period
-    quiet = size(linear.residual) < aim.noise
-    unstable = linear.largest > 1 + aim.resolution
+    precision = _precision_needed(shots, back, reading, batch.forced[rows])
+    blurred = precision < aim.precision
+    repeats = back.earlier_distance < 1e-3 * aim.extent + 4 * size(reading.change)
+    repeats &= (reading.converged | reading.quiet) & ~(blurred | shots.doubled)
+    valid = steady & ~(blurred | repeats | woken)
 
-    # A map that magnifies a nudge on the way is bent on a small scale, and needs a smaller one.
-    magnifies = size(size(back.trait_derivative[:, 1:])) * converged
-    # And so may one that is about to double.
-    doubling = np.where(converged & (linear.gap > 0.5), abs(1 - linear.largest) / 30, 1)
-    needed = _precision_for(np.min([linear.gap + damping, 0.2 / magnifies, doubling], axis=0))
-    refinable = aim.precision * aim.unit > aim.rounding
-    coarse = refinable & (aim.precision > 10 * needed)
-    # The residual is down to the noise, yet the fixed point is not pinned down: look closer.
-    unsure = refinable & (aim.precision > _FINEST) & quiet & ~converged & ~unstable
-    repeats = back.earlier_distance < 1e-3 * aim.extent + 4 * size(change)
-    repeats &= (converged | quiet) & ~(coarse | unsure | shots.doubled)
-
-    valid = steady & ~(coarse | unsure | repeats | woken)
-    stable = valid & converged & (linear.largest < 1 - aim.resolution)
+    stable = valid & reading.converged & (linear.largest < 1 - aim.resolution)
     unmoved = abs(aim.extent / shots.first_extent - 1) < 0.2
-    neutral = valid & quiet & unmoved & (abs(linear.largest - 1) <= aim.resolution)
+    neutral = valid & reading.quiet & unmoved & (abs(linear.largest - 1) <= aim.resolution)
     neutral &= aim.resolution < 1e-3
-    _note_rotation(batch, rows, shots)
-    trapped = _is_trapped(shots, unstable & ~repeats)
-    aim.y[stable] += change[stable]
-    back.traits[stable] += trait_change[stable]
+    trapped = _is_trapped(shots, reading.unstable & ~repeats)
+    aim.y[stable] += reading.change[stable]
+    back.traits[stable] += back.trait_change(reading.change)[stable]
     if (done := stable | neutral | trapped).any():
         _conclude(batch, rows[done], aim[done], back[done], stable[done], linear.largest[done])
 
-    replaned = _follow_spirals(batch, rows, shots, back, ~done & ~forced)
-    dropped = rare.drop_the_doomed(system, aim, back, ~done)
-    _try_earlier_return(shots, back, repeats, change)
-    # A mode that turns as fast as it decays may hide its sign in the noise, too.
-    vague = valid & converged & ~done & ~unstable & refinable & (aim.precision > _FINEST)
-    finer = np.where(coarse, needed, np.maximum(aim.precision / 100, _FINEST))
-    _set_precision(batch, aim, coarse | unsure | vague, finer[coarse | unsure | vague])
+    _note_rotation(batch, rows, shots)
+    replaned = _follow_spirals(batch, rows, shots, back, ~done & ~batch.forced[rows])
+    dropped = rare.drop_the_doomed(batch.system, aim, back, ~done)
+    try_earlier_return(shots, back, repeats, reading.change)
+    set_precision(batch, aim, blurred, precision[blurred])
 
-    leaving = (linear.largest > 1.02) & (damping > 0.2)  # within a few turns, jumps or none
-    going = batch.live(rows) & (repeats | ~(linear.repels | leaving | (unstable & quiet)))
-
+    leaving = (linear.largest > 1.02) & (reading.damping > 0.2)  # within a few turns in any case
+    hopeless = linear.repels | leaving | (reading.unstable & reading.quiet)
     # A long crawl through the ghost of a cycle is over, and need not be repeated turn by turn.
     shots.turns += np.where(shots.jumped & (shots.damping > 0), 1 / shots.damping, 0)
-    through = ~going & leaving & (shots.turns > 100)
+    through = leaving & ~repeats & (shots.turns > 100)
     batch.orbits.set(rows[through], y=linear.y[through], slope=back.slope[through])
-    return going, coarse | unsure | vague | repeats | replaned | dropped | woken
+    going = batch.live(rows) & (repeats | ~hopeless)
+    return going, blurred | repeats | replaned | dropped | woken
+
+
+def _read(batch: Batch, rows: np.ndarray, shots: Shots, back: Return) -> Reading:
+    """Bring the aim and the linearised map up to date with a return."""
+    system, aim, forced = batch.system, shots.aim, batch.forced[rows]
+    span = row_max(aim.weight * spans(system, back.low, back.high))
+    aim.extent, aim.period, aim.steps = loop_extent(forced, span), back.period.copy(), back.steps
+    aim.unit, aim.miss = loop_unit(system, aim.extent), size(aim.weight * back.residual)
+    aim.idle = batch.pinned[rows] | rare.is_idle(system, aim, back)
+    last_jump = size(aim.y - shots.earned.y)
+    linear = shots.earned = LinearMap.fit(system, forced, aim, back)
+    change, damping = linear.jump(shots.trust)
+
+    # The last jump may be longer where Newton's method has just gained digits on a well damped
+    # map, unless the multiplier is to be reported, as a forced cycle's is.
+    racing = shots.jumped & (shots.damping == 0) & (size(change) < 0.03 * last_jump)
+    share = np.where(racing & ~forced & (linear.largest < 0.9), 1e-3, 3e-3 * aim.resolution + 1e-6)
+    close = share[:, None] * np.minimum(linear.unit, np.maximum(aim.unit, 1)[:, None])
+    close = np.minimum(close, np.where(forced, 0.01 * span, np.inf)[:, None])
+    converged = (abs(change) < np.maximum(close, 0.1 * aim.noise[:, None])).all(axis=1)
+    converged &= (damping == 0) & (abs(back.trait_change(change)[:, 0]) < 1e-3 * back.period)
+    quiet, unstable = size(linear.residual) < aim.noise, linear.largest > 1 + aim.resolution
+    return Reading(change, damping, converged, quiet, unstable)
+
+
+def _precision_needed(
+    shots: Shots, back: Return, reading: Reading, forced: np.ndarray
+) -> np.ndarray:
+    """The present precision, or a finer one at which to look again."""
+    aim, linear, converged = shots.aim, shots.earned, reading.converged
+    # A map that magnifies a nudge on the way is bent on a small scale, and needs a smaller one.
+    bent = 0.2 / (size(size(back.trait_derivative[:, 1:])) * converged)
+    # And so may one that is about to double.
+    doubling = np.where(converged & (linear.gap > 0.5), abs(1 - linear.largest) / 30, 1)
+    needed = precision_for(np.min([linear.gap + reading.damping, bent, doubling], axis=0))
+    needed = np.minimum(needed, np.where(forced & converged, _REPORTED, 1))
+    # The noise hides the fixed point, or on which side of the unit circle a multiplier lies.
+    hidden = np.where(converged, linear.largest > 1 - aim.resolution, reading.quiet)
+    closer = np.where(hidden & ~reading.unstable, np.maximum(aim.precision / 100, FINEST), np.inf)
+    finer = np.minimum(np.where(aim.precision > 10 * needed, needed, closer), aim.precision)
+    return np.where(aim.precision * aim.unit > aim.rounding, finer, aim.precision)
 
 
 def _note_rotation(batch: Batch, rows: np.ndarray, shots: Shots) -> None:
@@ -239,12 +184,9 @@ def _note_rotation(batch: Batch, rows: np.ndarray, shots: Shots) -> None:
     """
     linear, first = shots.earned, shots.count == 1
     batch.orbits.rotates[rows[first]] = linear.gap[first] < 0.5
-    batch.orbits.folds[rows] |= (
-        first
-        & linear.flips
-        & (shots.aim.miss < 2e-3 * shots.aim.extent)
-        & (batch.orbits.path_steps[rows] > 2**14)
-    )
+    close = shots.aim.miss < 2e-3 * shots.aim.extent
+    settled = batch.orbits.path_steps[rows] > 2**14
+    batch.orbits.folds[rows] |= first & close & settled & linear.flips
 
 
 def _is_trapped(shots: Shots, unstable: np.ndarray) -> np.ndarray:
@@ -259,22 +201,6 @@ def _is_trapped(shots: Shots, unstable: np.ndarray) -> np.ndarray:
     finer = np.where(unstable & ~exact, np.minimum(shots.closed, 0.01 * miss), CLOSED)
     shots.closed = np.where(first & (unstable | exact), finer, shots.closed)
     return first & unstable & exact & (np.log(linear.largest) * shots.closings > 100)
-
-
-def _is_last_jump(
-    shots: Shots, change: np.ndarray, last: np.ndarray, span: np.ndarray
-) -> np.ndarray:
-    """Whether what the jump leaves is negligible.
-
-    It may be longer where Newton's method has just gained a digit or two on a well damped map.
-    """
-    aim, linear = shots.aim, shots.earned
-    racing = shots.jumped & (shots.damping == 0) & (size(change) < 0.03 * size(last))
-    share = np.where(racing & (linear.largest < 0.9), 1e-3, 3e-3 * aim.resolution + 1e-6)[:, None]
-    close = np.minimum(
-        share * np.minimum(linear.unit, np.maximum(aim.unit, 1)[:, None]), 0.01 * span[:, None]
-    )
-    return (abs(change) < np.maximum(close, 0.1 * aim.noise[:, None])).all(axis=1)
 
 
 def _follow_spirals(
@@ -292,36 +218,6 @@ def _follow_spirals(
     moved = spiral & (size(normal - aim.normal) > 0.1)
     aim.normal[moved], shots.plane_extent[spiral] = normal[moved], aim.extent[spiral]
     return moved
-
-
-def _try_earlier_return(
-    shots: Shots, back: Return, repeats: np.ndarray, change: np.ndarray
-) -> None:
-    """The loop may have closed sooner. Only an exact return can tell that from a doubled cycle."""
-    aim = shots.aim
-    aim.y[repeats] += change[repeats]
-    shots.longer[repeats] = aim[repeats]
-    shots.overlap = np.where(repeats, 2 * size(change) + 1e-5 * aim.unit, 0)
-    aim.miss[repeats] += back.earlier_distance[repeats]
-    aim.after[repeats] = 0.5 * (1 + back.earlier_previous / back.earlier_period)[repeats]
-    aim.steps[repeats] *= (back.earlier_period / back.period)[repeats]
-    aim.period[repeats] = back.earlier_period[repeats]
-
-
-def _precision_for(gap: np.ndarray) -> np.ndarray:
-    """Fine enough to resolve a multiplier this close to 1."""
-    return np.maximum((gap / 40) ** 2, _FINEST)
-
-
-def _set_precision(batch: Batch, aim: Aim, chosen: np.ndarray, precision: np.ndarray) -> None:
-    precision = np.minimum(precision, min(batch.settings.rtol, _COARSEST))
-    aim.steps[chosen] *= _step_ratio(batch, aim.precision[chosen] / precision)
-    aim.precision[chosen] = precision
-
-
-def _step_ratio(batch: Batch, finer: np.ndarray) -> np.ndarray:
-    """How many times the steps it takes to be `finer` times as precise."""
-    return finer ** (1 / min(Stepper(batch.settings.solver).order, 5))
 
 
 def _conclude(

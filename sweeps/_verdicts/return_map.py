@@ -14,6 +14,7 @@ from sweeps._table import Table, dot, size
 from sweeps._verdicts.batch import Batch, pick
 
 _FORCED_EXTENT = 0.1
+_WINDING_STEPS = 200
 
 
 def loop_extent(forced: np.ndarray, extent: np.ndarray) -> np.ndarray:
@@ -91,6 +92,9 @@ class Return(Table):
     def mean(self) -> np.ndarray:
         return self.traits[:, 3::3]
 
+    def trait_change(self, change: np.ndarray) -> np.ndarray:
+        return np.einsum("nij,nj->ni", self.trait_derivative, change)
+
 
 def return_map(batch: Batch, rows: np.ndarray, aim: Aim) -> Return:
     count, states = aim.y.shape
@@ -100,7 +104,9 @@ def return_map(batch: Batch, rows: np.ndarray, aim: Aim) -> Return:
     pivot = np.where(forced, -1, abs(aim.normal).argmax(axis=1))
     owner, axis = np.nonzero(~aim.idle & (np.arange(states) != pivot[:, None]))
     lanes, others = np.concatenate([np.arange(count), owner]), count + np.arange(len(owner))
-    nudge = 0.06 * np.sqrt(aim.tolerance * aim.unit)[owner]
+    # A small nudge drowns in the solver's error, and a large one in the bends of a long loop's map.
+    winding = ~forced & (states > 2) & (aim.steps * (aim.precision / 1e-7) ** 0.2 > _WINDING_STEPS)
+    nudge = (np.where(winding, 0.06, 0.5) * np.sqrt(aim.tolerance * aim.unit))[owner]
     tilt = np.where(forced[owner], 0, aim.normal[owner, axis] / aim.normal[owner, pivot[owner]])
     each = aim[lanes]
     each.y[others, axis] += nudge
@@ -145,7 +151,7 @@ def _go_round(batch: Batch, rows: np.ndarray, aim: Aim) -> tuple[Leg, np.ndarray
     start = start._replace(h=0.2 * aim.period / aim.steps)
     radius = np.where(forced, np.inf, np.clip(10 * aim.miss, 3e-3 * aim.extent, 0.4 * aim.extent))
     window = aim.after * aim.period, 1.4 * aim.period
-    section = Section(aim.y, aim.normal, aim.weight, radius, 0 * radius, *window)
+    section = Section(aim.y, aim.normal, aim.weight, radius, np.zeros(len(aim)), *window)
     leg = batch.integrate(follow, rows, start, section, exact=True)
 
     # The last step ends beside the section; slide along the flow on to it.

@@ -8,10 +8,10 @@ from sweeps._engine.system import FLOOR
 from sweeps._table import row_max, size
 from sweeps._verdicts import limits
 from sweeps._verdicts.batch import Batch, pick, spans
-from sweeps._verdicts.cycle import CLOSED, Shots, take_aim
 from sweeps._verdicts.equilibrium import judge_collapse, judge_rest
 from sweeps._verdicts.return_map import loop_extent
 from sweeps._verdicts.section import choose_normal, swinging
+from sweeps._verdicts.shots import CLOSED, Shots, take_aim
 from sweeps._verdicts.watch import Watches
 
 _FIRST_LEG = 64

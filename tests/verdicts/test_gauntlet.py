@@ -5,6 +5,7 @@ from reading import assert_attractors, describe, sweep, words
 
 QUICK = {
     "duffing_period_2",
+    "van_der_pol_entrained",
     "pendulum",
     "golden_torus",
     "lorenz",
