@@ -34,7 +34,7 @@ for name, where in {
     "II": (1.9, 0.33),
     "III": (4.5, 0.33),
     "IV": (1.5, 1.3),
-    "V": (3, 2.5),
+    "V": (2.3, 2.7),
 }.items():
     ax.text(*where, name, ha="center", bbox={"fc": "white", "ec": "none", "pad": 1.5})
 page.figure("regions", "Figure 2: the regions I-V, with the chaos that lies within V. A is ZH.")
@@ -55,14 +55,12 @@ page.number("p2, at the point A", "2.98", a.p[0])
 page.number("q2, at the point A", "0.53", a.q[0])
 page.formula("Γ0", "equation (20)", closed_forms(p=crossing.p[~alone]).invasion, crossing.q[~alone])
 page.formula("γ0", "equation (20)", closed_forms(p=fold.p).fold, fold.q)
-hopf = of_kind(curves, "hopf")
-sigma = hopf.isel(point=(hopf.period > 60) & (hopf.p > 4))
-ours = f"first Lyapunov coefficient at most {float(sigma.first_lyapunov.max()):.2g} for p > 4"
+beyond = sweeps.bifurcations(food_chain, {"p": 10, "q": (0.9, 2)}, kinds=LOCAL)
+sigma = of_kind(beyond, "hopf").isel(point=-1)
+ours = f"first Lyapunov coefficient {float(sigma.first_lyapunov):.3g} at q = {float(sigma.q):.5g}"
+beyond_b = sigma.q < closed_forms(p=10).invasion
 page.claim(
-    "Hopf bifurcation on Σ", "subcritical at large p", ours, (sigma.first_lyapunov > 0).any()
-)
-page.claim(
-    "Generalized Hopf points (p, q)", "not computed", place(of_kind(curves, "generalized_hopf"))
+    "Hopf on Σ at p = 10, beyond B", "subcritical", ours, beyond_b & (sigma.first_lyapunov > 0)
 )
 for point, paper, expected in (
     ({"p": 4.1, "q": 0.7}, "a cycle and an equilibrium", (1, 1)),

@@ -61,7 +61,7 @@ def attractor(dataset: xr.Dataset, ax: Any = None, *, states: Sequence[str] | No
         ax.plot(*orbit.T, color=branch_colour(number), lw=0.6)
     for axis, name in zip((ax.xaxis, ax.yaxis, ax.zaxis), trajectory["state"].values):
         axis.set_label_text(name, parse_math=False)
-    ax.locator_params(nbins=4)
+    ax.locator_params(nbins=3)
     ax.set_box_aspect(None, zoom=0.88)  # or the layout cuts off the vertical axis's name
     return ax
 
