@@ -94,7 +94,7 @@ def _pynamicalsys(bench: Bench, cases: Cases, exact: np.ndarray, goal: float) ->
 def compare(bench: Bench) -> None:
     job, ours = bench.jobs["C"], bench.swept("C")
     rows = sample(ours.cases.size, bench.size(96, 4))
-    cases, orbits, length = ours.cases.take(rows), bench.size(16, 8), bench.size(1000, 100)
+    cases, orbits, length = ours.cases.take(rows), 8, bench.size(1000, 100)
     exact, doubt = reference(cases.swept, orbits, length)
     # A cell left without an exponent makes this NaN, for all to see.
     error = float(abs(ours.dataset.lyapunov.values.ravel()[rows] - exact).mean())

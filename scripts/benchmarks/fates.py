@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 from benchmarks import report
-from benchmarks.integrators import PEERS, Integrator, reference, state_error
+from benchmarks.integrators import PEERS, Integrator, PlainDiffeqsolve, reference, state_error
 from benchmarks.jobs import Cases, Job
-from benchmarks.measure import CORES, Bench, Row, attempt, sample, timed
+from benchmarks.measure import CORES, Bench, Row, attempt, on_cpu, sample, timed
 
 import sweeps
 
@@ -57,7 +57,7 @@ class Contest:
     def time(self, peer: Integrator, tolerance: float, width: int, budget: float) -> Row:
         """On a sample that grows until it is the whole job, or takes about `budget` seconds."""
         peer.ends(self.checked, 1e-3, tolerance, width)  # compiled before the clock starts
-        unit = CORES * width  # keeps every core busy
+        unit = peer.threads * width  # keeps every thread busy
         count = unit * (1 if width >= RUN or self.bench.quick else 4)
         while True:
             some = self.cases.take(sample(self.cases.size, count, min(width, RUN)))
@@ -81,6 +81,10 @@ class Contest:
             rows.append(self.time(peer, min(tolerances) / 100, width, budget))
         return rows
 
+    def plain_rows(self, tolerance: float) -> list[Row]:
+        peer = PlainDiffeqsolve(self.bench, self.job, self.cases.size)
+        return [self.time(peer, tolerance, peer.widths[0], budget=0)]
+
 
 def compare(bench: Bench, name: str, also_at: float | None = None) -> None:
     """Each peer at the tolerance that matches our error, but never tighter than `also_at`."""
@@ -90,5 +94,7 @@ def compare(bench: Bench, name: str, also_at: float | None = None) -> None:
     rows = [Row("sweeps", f"classified, rtol {RTOL:.0e}", *own)]
     for kind in PEERS:
         rows += attempt(kind.name, contest.peer_rows, kind, also_at)
+    if also_at and on_cpu():
+        rows += attempt(PlainDiffeqsolve.name, contest.plain_rows, also_at)
     note = f"The peers only integrate, to t = {job.horizon:,}."
     report.comparison(f"{name}: {job.title}", f"error at t = {job.check_time:,}", ours, rows, note)

@@ -23,6 +23,7 @@ class Integrator(ABC):
     name: str
     widths: tuple[int, ...]  # the batch sizes that are worth trying
     pilot = 1.0  # the share of the horizon over which they are tried
+    threads = CORES
 
     def __init__(self, bench: Bench, job: Job, size: int) -> None:
         self.bench, self.job, self.size = bench, job, size
@@ -74,11 +75,24 @@ class Diffeqsolve(Integrator):
             with jax.enable_x64(True):
                 return np.asarray(self.programs[width](*batch, *scalars))
 
-        with ThreadPoolExecutor(CORES) as threads:
+        with ThreadPoolExecutor(self.threads) as threads:
             return np.concatenate(list(threads.map(run, batches)))[: cases.size]
 
     def describe(self, tolerance: float, width: int) -> str:
         return f"Tsit5, rtol {tolerance:.0e}, batches of {width}"
+
+
+class PlainDiffeqsolve(Diffeqsolve):
+    """As it is usually written: one call, with no threads of the user's own."""
+
+    threads = 1
+
+    def __init__(self, bench: Bench, job: Job, size: int) -> None:
+        super().__init__(bench, job, size)
+        self.widths = self.widths[-1:]
+
+    def describe(self, tolerance: float, width: int) -> str:
+        return f"{super().describe(tolerance, width)}, no threads (not its best)"
 
 
 class Heyoka(Integrator):
