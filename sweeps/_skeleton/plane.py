@@ -139,6 +139,11 @@ class Plane:
             self._follow(event, axis)
 
     def _fold_of_cycles_from(self, point: Equilibrium) -> None:
+        ends = [arm[-1] for curve in self.curves["fold_of_cycles"] for arm in curve.arms]
+        for end in ends:
+            apart = np.abs(end.values - self.window.values(point.theta)) / self.window.width
+            if apart.max() < 0.01 and end.solution.size < 0.2:  # a known curve runs into it
+                return
         for amplitude in (0.02, 0.005, 0.06):
             with suppress(Lost):
                 guess, outward = from_hopf(point, amplitude)
