@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import xarray as xr
 from matplotlib import pyplot
-from page import Page, census, inventory, of_kind, panels, place
+from page import Page, census, inventory, of_kind, panels
 from sweeps.models import food_chain
 
 import sweeps
