@@ -28,8 +28,9 @@ class Table:
         )
 
     def __setitem__(self, rows: np.ndarray, other: Self) -> None:
-        for name, column in self.columns():
-            column[rows] = getattr(other, name)
+        index = np.flatnonzero(rows) if rows.dtype == bool else rows
+        for name, column in self.columns() if len(index) else ():
+            column[index] = getattr(other, name)
 
     def set(self, rows: np.ndarray, **values: Any) -> None:
         for name, value in values.items():

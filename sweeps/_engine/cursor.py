@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from sweeps._engine.rows import Rows
 from sweeps._engine.steppers import Flow, State, Step, Stepper
 from sweeps._engine.system import Frame, Lanes, System, total
 
@@ -178,13 +179,21 @@ def finish(kit: Kit, start: Start, at: Cursor) -> End:
 
 
 def run_lanes(
+    kit: Kit,
     running: Callable[[Carry], Array],
     step: Callable[[Carry, Array], Carry],
     carry: Carry,
     tidy: Callable[[Carry, Array], Carry] = lambda carry, _: carry,
 ) -> Carry:
     """Step until no lane is `running`. After each burst, `tidy` the lanes that took part."""
+    rows = Rows(jax.tree.leaves(carry)[0].shape[-1])
+    if not (kit.stepper.unroll and rows.suit(carry)):
+        return _bursts(running, step, tidy, carry)
+    step, tidy = (rows.rewrite(move, carry, running(carry)) for move in (step, tidy))
+    return rows.join(_bursts(rows.rewrite(running, carry), step, tidy, rows.split(carry)), carry)
 
+
+def _bursts(running: Any, step: Any, tidy: Any, carry: Carry) -> Carry:
     def burst(carry: Carry) -> Carry:
         moved = lax.fori_loop(0, BURST, lambda _, carry: step(carry, running(carry)), carry)
         return tidy(moved, running(carry))

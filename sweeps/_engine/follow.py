@@ -109,7 +109,7 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
     v = system.linear(start.y, start.frame)
     none = Returns(*[zero] * 8)._replace(distance=zero + jnp.inf, late_distance=zero + jnp.inf)
     first = _Carry(at, v, start.y, start.y, jnp.zeros_like(v), jnp.zeros_like(v), none, zero)
-    last = cursor.run_lanes(running, step, first)
+    last = cursor.run_lanes(kit, running, step, first)
     end = cursor.finish(kit, start, last.at)
     returned = last.landing == 2
     # The step that was cut to reach the section says nothing of the step that the orbit allows.

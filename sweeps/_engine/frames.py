@@ -68,7 +68,7 @@ def carry_frame(kit: Kit, start: Start, axes: Array, absent: Array, duration: Ar
         return at._replace(y=y, slope=slope)
 
     first = cursor.begin(flow, start, axes.reshape(size * size, -1), jnp.zeros_like(start.y))
-    last = cursor.run_lanes(running, step, first, orthonormal)
+    last = cursor.run_lanes(kit, running, step, first, orthonormal)
     end = cursor.finish(kit, start, last)
     end = end._replace(time=jnp.where(_landed(last), duration, end.time))
     return Carried(end, last.y[1].reshape(size, size, -1), last.y[2])

@@ -34,7 +34,7 @@ def record(kit: Kit, start: Start, times: Array) -> Series:
             return cursor.advance(kit, at, tried, running, running & (tried.error <= 1))
 
         arrived = jnp.where((length == 0) & (at.turns > 0), at.turns, 0)
-        at = cursor.run_lanes(running, step, at._replace(turns=arrived))
+        at = cursor.run_lanes(kit, running, step, at._replace(turns=arrived))
         return at, jnp.where(at.turns > 0, at.y[0], jnp.nan)
 
     first = cursor.begin(since(times[0]), start)

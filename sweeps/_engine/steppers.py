@@ -6,6 +6,7 @@ XLA compiles whole; any other goes through `solver.step`.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, get_origin
 
 import diffrax
@@ -46,7 +47,7 @@ class Stepper:
 
     @property
     def order(self) -> float:
-        return float(self.solver.error_order(diffrax.ODETerm(lambda t, y, args: y)))
+        return _error_order(self.solver)
 
     @property
     def couples_lanes(self) -> bool:
@@ -64,6 +65,11 @@ class Stepper:
         if issubclass(type(self.solver), diffrax.AbstractESDIRK):
             return _implicit(tableau, flow, t, h, y, slope, tol)
         return _any_solver(self.solver, flow, t, h, y, tol)
+
+
+@lru_cache(maxsize=32)
+def _error_order(solver: Any) -> float:
+    return float(solver.error_order(diffrax.ODETerm(lambda t, y, args: y)))
 
 
 def _square(rows: Any, dtype: Any) -> Array:

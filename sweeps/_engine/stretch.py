@@ -81,7 +81,7 @@ def stretch(kit: Kit, start: Start, tangent: Tangent) -> Stretch:
             more = cursor.has_steps(kit, start, carry.at, mark * start.steps)
             return more & cursor.can_move(kit, start, carry.at)
 
-        carry = cursor.run_lanes(running, step, carry, normalised)
+        carry = cursor.run_lanes(kit, running, step, carry, normalised)
         carry = normalised(carry._replace(at=across_flow(carry.at)), jnp.array(True))
         at = carry.at
         return carry, (cursor.elapsed(kit, start, at), carry.growth, at.y[0], at.h)

@@ -38,10 +38,11 @@ class Orbits(Table):
     slope: np.ndarray
     h: np.ndarray
     path_steps: np.ndarray  # along the orbit itself, without those of shooting
-    low: np.ndarray  # this and the next five describe the last leg
+    low: np.ndarray  # from here to `turn_steps`: these describe the last leg
     high: np.ndarray
     weight: np.ndarray  # how much each state counts in a distance
     extent: np.ndarray
+    duration: np.ndarray
     swings: np.ndarray  # the states that make its loops
     turn_steps: np.ndarray  # steps for each crossing of the section
     rotates: np.ndarray  # its last close return looked like that of a torus
@@ -64,6 +65,7 @@ class Orbits(Table):
             high=y.copy(),
             weight=np.ones_like(y),
             extent=np.zeros(count),
+            duration=np.zeros(count),
             swings=np.ones(y.shape, bool),
             turn_steps=np.full(count, np.inf),
             rotates=np.zeros(count, bool),
@@ -134,7 +136,9 @@ class Batch:
         y = system.difference(y, np.zeros(system.size))
         turns = np.where(system.angles, np.round((y - end.y) / (2 * np.pi)) * 2 * np.pi, 0)
         orbits.set(rows, y=np.where(pinned, FLOOR, y), slope=end.slope, h=end.h, weight=weight)
-        orbits.set(rows, low=low + turns, high=high + turns, forcing_phase=end.phase)
+        orbits.set(
+            rows, low=low + turns, high=high + turns, forcing_phase=end.phase, duration=end.time
+        )
         orbits.extent[rows] = row_max(weight * spans(system, low, high))
 
     def conclude(self, rows: np.ndarray, outcome: Any, **evidence: Any) -> None:

@@ -27,7 +27,7 @@ def classify(
     # NaN and infinity are values here: each comparison is written so that they fail it.
     with np.errstate(all="ignore"):
         batch = Batch(engine, problem, cases)
-        shots = Shots.blank(*cases.y.shape)
+        shots = Shots.blank(len(cases), problem.system.size, problem.settings.rtol)
         watches = Watches.blank(*cases.y.shape)
 
         # A start on a saddle must be seen before rounding carries it off.

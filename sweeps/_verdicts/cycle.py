@@ -18,17 +18,17 @@ from sweeps._verdicts.jumps import LONGEST_JUMP, LinearMap
 from sweeps._verdicts.return_map import Aim, Return, loop_extent, loop_unit, return_map
 from sweeps._verdicts.section import choose_normal
 from sweeps._verdicts.shots import (
-    CLOSED,
     FINEST,
     Shots,
     allowance,
+    closure,
     precision_for,
     restore_doubled,
     set_precision,
     try_earlier_return,
 )
 
-_REPORTED = 1e-9  # the precision for a forced cycle, whose multiplier gives its exponent
+_REPORTED = 3e-10  # the precision for a forced cycle, whose multiplier gives its exponent
 _VANISHED = 1 / 30  # a loop that jumps have shrunk to this share was a spiral
 
 
@@ -52,7 +52,9 @@ def shoot(batch: Batch, all_shots: Shots, rows: np.ndarray) -> None:
     staying = restore_doubled(shots, back)
     landed &= ~staying
     going = retry | staying
-    if landed.any():
+    if landed.all():
+        going, staying = _learn(batch, rows, shots, back)
+    elif landed.any():
         kept = shots[landed]
         going[landed], staying[landed] = _learn(batch, rows[landed], kept, back[landed])
         shots[landed] = kept
@@ -114,7 +116,7 @@ def _learn(
     unmoved = abs(aim.extent / shots.first_extent - 1) < 0.2
     neutral = valid & reading.quiet & unmoved & (abs(linear.largest - 1) <= aim.resolution)
     neutral &= aim.resolution < 1e-3
-    trapped = _is_trapped(shots, reading.unstable & ~repeats)
+    trapped = _is_trapped(shots, reading.unstable & ~repeats, batch.settings.rtol)
     aim.y[stable] += reading.change[stable]
     back.traits[stable] += back.trait_change(reading.change)[stable]
     if (done := stable | neutral | trapped).any():
@@ -189,7 +191,7 @@ def _note_rotation(batch: Batch, rows: np.ndarray, shots: Shots) -> None:
     batch.orbits.folds[rows] |= first & close & settled & linear.flips
 
 
-def _is_trapped(shots: Shots, unstable: np.ndarray) -> np.ndarray:
+def _is_trapped(shots: Shots, unstable: np.ndarray, rtol: float) -> np.ndarray:
     """An orbit that stays exactly on an unstable cycle lies in an invariant subspace.
 
     One that stays only near it is on a doubled cycle or a thin chaotic band, and from now on its
@@ -197,8 +199,8 @@ def _is_trapped(shots: Shots, unstable: np.ndarray) -> np.ndarray:
     """
     linear, first = shots.earned, shots.count == 1
     miss = size(linear.residual) / shots.aim.extent
-    exact = size(linear.residual) < 3 * shots.aim.tolerance
-    finer = np.where(unstable & ~exact, np.minimum(shots.closed, 0.01 * miss), CLOSED)
+    exact = size(linear.residual) < 3 * np.maximum(shots.aim.tolerance, rtol)
+    finer = np.where(unstable & ~exact, np.minimum(shots.closed, 0.01 * miss), closure(rtol))
     shots.closed = np.where(first & (unstable | exact), finer, shots.closed)
     return first & unstable & exact & (np.log(linear.largest) * shots.closings > 100)
 

@@ -112,7 +112,7 @@ def judge_rest(
         rests |= asked & harmless.all(axis=1) & (distance < 1e-14)
         attracts[asked] = isolated & (modes.stable | slow)[asked].all(axis=1)
 
-    batch.orbits.doubt[rows[arrived & ~not_repelling.all(axis=1)]] = Reason.LINGERS_AT_SADDLES
+    _note_saddles(batch, rows[arrived & ~rests], row_max(modes.values.real)[arrived & ~rests])
     exponent = row_max(
         np.where(slow | (abs(modes.values.real) <= modes.noise), 0, modes.values.real)
     )
@@ -141,6 +141,16 @@ def judge_collapse(batch: Batch, rows: np.ndarray) -> None:
     conclude_rest(
         batch, rows, point[singular], np.ones(len(rows), bool), np.full(len(rows), np.nan)
     )
+
+
+def _note_saddles(batch: Batch, rows: np.ndarray, growth: np.ndarray) -> None:
+    """The orbits are at an equilibrium that has not been accepted."""
+    orbits = batch.orbits
+    orbits.doubt[rows[growth > 0]] = Reason.LINGERS_AT_SADDLES
+    # The smallest float would have grown out by now, so the way on has been lost to underflow.
+    lost = (growth * orbits.duration[rows] > 1500) & (orbits.extent[rows] < 1e-3)
+    if not batch.system.model.populations:
+        batch.give_up(rows[lost], Outcome.UNDECIDED, Reason.LINGERS_AT_SADDLES)
 
 
 def _slowest(modes: Modes) -> np.ndarray:

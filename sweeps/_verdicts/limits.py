@@ -25,7 +25,7 @@ def check_leg(batch: Batch, rows: np.ndarray, end: End) -> None:
     if (stuck := (end.stuck | chatters) & ~far).any():
         rows, y, slope = rows[stuck], y[stuck], end.slope[stuck]
         # In a blow-up each vanishing step still covers ground; at a mere singularity it does not.
-        stride = slope * np.maximum(end.h, 1e-15 * end.time)[stuck, None]
+        stride = slope * np.maximum(end.h[stuck], 1e-15 * batch.fates.time[rows])[:, None]
         outward = np.where(system.logged, stride * (y > 0), stride / y * (abs(y) > 1))
         blown = row_max(np.where(system.angles, 0, np.nan_to_num(outward))) > 1e-5
         deep = (system.logged & (y < -1e6)).any(axis=1)

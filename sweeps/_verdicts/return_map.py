@@ -14,7 +14,6 @@ from sweeps._table import Table, dot, size
 from sweeps._verdicts.batch import Batch, pick
 
 _FORCED_EXTENT = 0.1
-_WINDING_STEPS = 200
 
 
 def loop_extent(forced: np.ndarray, extent: np.ndarray) -> np.ndarray:
@@ -104,9 +103,8 @@ def return_map(batch: Batch, rows: np.ndarray, aim: Aim) -> Return:
     pivot = np.where(forced, -1, abs(aim.normal).argmax(axis=1))
     owner, axis = np.nonzero(~aim.idle & (np.arange(states) != pivot[:, None]))
     lanes, others = np.concatenate([np.arange(count), owner]), count + np.arange(len(owner))
-    # A small nudge drowns in the solver's error, and a large one in the bends of a long loop's map.
-    winding = ~forced & (states > 2) & (aim.steps * (aim.precision / 1e-7) ** 0.2 > _WINDING_STEPS)
-    nudge = (np.where(winding, 0.06, 0.5) * np.sqrt(aim.tolerance * aim.unit))[owner]
+    # Small, since a map's bends bias the difference, while the lanes' errors mostly cancel.
+    nudge = 0.06 * np.sqrt(aim.tolerance * aim.unit)[owner]
     tilt = np.where(forced[owner], 0, aim.normal[owner, axis] / aim.normal[owner, pivot[owner]])
     each = aim[lanes]
     each.y[others, axis] += nudge

@@ -11,7 +11,7 @@ from sweeps._verdicts.batch import Batch, pick, spans
 from sweeps._verdicts.equilibrium import judge_collapse, judge_rest
 from sweeps._verdicts.return_map import loop_extent
 from sweeps._verdicts.section import choose_normal, swinging
-from sweeps._verdicts.shots import CLOSED, Shots, take_aim
+from sweeps._verdicts.shots import Shots, closure, take_aim
 from sweeps._verdicts.watch import Watches
 
 _FIRST_LEG = 64
@@ -68,7 +68,11 @@ def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> No
     shots.closings[rows] = periodic * leg.returns.closings
     # A loop no larger than the error of a step is the solver's own jitter.
     real = aligned & (extent > 100 * row_max(start.atol * before.weight))
-    toroidal = watches.recurs[rows] & np.isfinite(watches.flat_span[rows, 0]) & (miss > CLOSED)
+    toroidal = (
+        watches.recurs[rows]
+        & np.isfinite(watches.flat_span[rows, 0])
+        & (miss > closure(batch.settings.rtol))
+    )
     take_aim(batch, shots, rows[real], pick(leg.returns, real), miss[real], toroidal[real])
 
 

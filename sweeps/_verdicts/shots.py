@@ -14,11 +14,15 @@ from sweeps._verdicts.jumps import LONGEST_JUMP, LinearMap
 from sweeps._verdicts.return_map import Aim, Return, loop_extent, loop_unit
 from sweeps._verdicts.section import choose_normal
 
-CLOSED = 3e-5  # of the loop: crossings are interpolated to about this
 FINEST = 1e-12
 _COARSEST = 1e-7
 _CLOSE_RETURN = 0.1  # of the loop
 _MOST_JUMPS = 40
+
+
+def closure(rtol: float) -> float:
+    """The share of a loop to which a plain leg can place its crossings."""
+    return 3e-5 * max(rtol / _COARSEST, 1) ** 0.8
 
 
 @dataclass
@@ -41,7 +45,7 @@ class Shots(Table):
     turns: np.ndarray  # that the jumps stand for
 
     @classmethod
-    def blank(cls, count: int, states: int) -> Self:
+    def blank(cls, count: int, states: int, rtol: float) -> Self:
         def zeros(table: Any, **arrays: np.ndarray) -> Any:
             return table(**{field.name: np.zeros(count) for field in fields(table)} | arrays)
 
@@ -58,7 +62,7 @@ class Shots(Table):
             jumped=no.copy(),
             doubled=no.copy(),
             bar=no + 1.0,
-            closed=no + CLOSED,
+            closed=no + closure(rtol),
         )
 
 
@@ -75,7 +79,9 @@ def take_aim(
     A `toroidal` orbit has no loop to find, and gets one look at the multipliers of its return.
     """
     close = miss < np.minimum(shots.bar[rows], _CLOSE_RETURN)
-    close &= (miss < CLOSED) | (allowance(batch, rows) > 2 * batch.system.size * returns.steps)
+    close &= (miss < closure(batch.settings.rtol)) | (
+        allowance(batch, rows) > 2 * batch.system.size * returns.steps
+    )
     close |= toroidal & (miss < _CLOSE_RETURN)
     # Should this shot fail, the next must be better placed. The bar relaxes with every leg.
     shots.bar[rows] = np.where(close, np.maximum(0.2 * miss, 1e-3), 2.5 * shots.bar[rows])

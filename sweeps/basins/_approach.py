@@ -68,5 +68,5 @@ def approach(kit: Kit, start: Start, ball: Ball) -> Approach:
         )
 
     first = _Watch(cursor.begin(flow, start), *locate(start.y), jnp.zeros_like(start.h))
-    last = cursor.run_lanes(running, step, first)
+    last = cursor.run_lanes(kit, running, step, first)
     return Approach(cursor.finish(kit, start, last.at), last.entry, last.settled)
