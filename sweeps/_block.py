@@ -49,9 +49,10 @@ def run_block(
 
     own = np.arange(len(cases))
     fates = found.fate[own]
-    chaotic = (fates.outcome == Outcome.CHAOS) & (label[own] >= 0)
-    pooled = attractors.fate[label[own][chaotic]]
-    fates.set(chaotic, lyapunov=pooled.lyapunov, lyapunov_error=pooled.lyapunov_error)
+    # These exponents belong to the attractor, which knows them better than any one trajectory.
+    shared = ((fates.outcome == Outcome.CHAOS) | np.isfinite(cases.period)) & (label[own] >= 0)
+    pooled = attractors.fate[label[own][shared]]
+    fates.set(shared, lyapunov=pooled.lyapunov, lyapunov_error=pooled.lyapunov_error)
     flat = trajectory_columns(problem, cases, fates) | {"attractor": label[own]}
     columns = {name: a.reshape(len(cells), len(starts), *a.shape[1:]) for name, a in flat.items()}
     stray = (columns["attractor"] < 0)[..., None] & (columns["outcome"][..., None] == list(Outcome))

@@ -28,8 +28,9 @@ class Table:
         )
 
     def __setitem__(self, rows: np.ndarray, other: Self) -> None:
-        index = np.flatnonzero(rows) if rows.dtype == bool else rows
-        for name, column in self.columns() if len(index) else ():
+        is_mask = isinstance(rows, np.ndarray) and rows.dtype == bool
+        index = np.flatnonzero(rows) if is_mask else rows  # found once, not for each column
+        for name, column in self.columns():
             column[index] = getattr(other, name)
 
     def set(self, rows: np.ndarray, **values: Any) -> None:

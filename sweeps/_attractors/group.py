@@ -8,6 +8,7 @@ from sweeps._codes import Outcome
 from sweeps._engine.lanes import Engine
 from sweeps._engine.stretch import SAMPLES
 from sweeps._verdicts.problem import Problem
+from sweeps._verdicts.spectrum import measure_forced_exponents
 
 
 def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attractors, np.ndarray]:
@@ -33,6 +34,8 @@ def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attracto
     attractors = found[heads]
     attractors.count = np.bincount(index, found.count[members], len(heads)).astype(np.int64)
     _pool_exponents(attractors, found, members, index)
+    with np.errstate(all="ignore"):
+        measure_forced_exponents(engine, problem, attractors.case, attractors.fate)
     label = np.full(len(found), -1)
     label[members] = index
     return attractors, label

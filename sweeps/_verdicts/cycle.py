@@ -28,7 +28,6 @@ from sweeps._verdicts.shots import (
     try_earlier_return,
 )
 
-_REPORTED = 3e-10  # the precision for a forced cycle, whose multiplier gives its exponent
 _VANISHED = 1 / 30  # a loop that jumps have shrunk to this share was a spiral
 
 
@@ -58,7 +57,7 @@ def shoot(batch: Batch, all_shots: Shots, rows: np.ndarray) -> None:
         kept = shots[landed]
         going[landed], staying[landed] = _learn(batch, rows[landed], kept, back[landed])
         shots[landed] = kept
-    _jump(batch, shots, going & ~staying, batch.forced[rows])
+    _jump(batch, shots, going & ~staying)
 
     tired = (shots.count >= shots.most) | ((allowance(batch, rows) < 0) & (shots.damping > 0))
     batch.orbits.doubt[rows[going & tired]] = Reason.NEAR_BIFURCATION
@@ -78,7 +77,7 @@ def _check_jumps(shots: Shots, back: Return) -> tuple[np.ndarray, np.ndarray]:
     return landed, missed & (shots.trust > 2 * earned.length(earned.residual))
 
 
-def _jump(batch: Batch, shots: Shots, jumping: np.ndarray, forced: np.ndarray) -> None:
+def _jump(batch: Batch, shots: Shots, jumping: np.ndarray) -> None:
     shots.jumped = jumping
     if jumping.any():
         earned = shots.earned[jumping]
@@ -86,9 +85,7 @@ def _jump(batch: Batch, shots: Shots, jumping: np.ndarray, forced: np.ndarray) -
         shots.set(jumping, damping=damping, doubled=False)
         shots.aim.y[jumping] = earned.y + change + earned.decline
         shots.aim.miss[jumping] += size(change * shots.aim.weight[jumping])
-        reported = np.where(forced[jumping] & (damping == 0), _REPORTED, 1)
-        precision = np.minimum(precision_for(earned.gap + damping), reported)
-        set_precision(batch, shots.aim, jumping, precision)
+        set_precision(batch, shots.aim, jumping, precision_for(earned.gap + damping))
 
 
 def _learn(
@@ -106,7 +103,7 @@ def _learn(
     woken = (was_idle & ~aim.idle).any(axis=1)
     linear = shots.earned
 
-    precision = _precision_needed(shots, back, reading, batch.forced[rows])
+    precision = _precision_needed(shots, back, reading)
     blurred = precision < aim.precision
     repeats = back.earlier_distance < 1e-3 * aim.extent + 4 * size(reading.change)
     repeats &= (reading.converged | reading.quiet) & ~(blurred | shots.doubled)
@@ -149,10 +146,9 @@ def _read(batch: Batch, rows: np.ndarray, shots: Shots, back: Return) -> Reading
     linear = shots.earned = LinearMap.fit(system, forced, aim, back)
     change, damping = linear.jump(shots.trust)
 
-    # The last jump may be longer where Newton's method has just gained digits on a well damped
-    # map, unless the multiplier is to be reported, as a forced cycle's is.
+    # The last jump may be longer where Newton's method has just gained digits on a damped map.
     racing = shots.jumped & (shots.damping == 0) & (size(change) < 0.03 * last_jump)
-    share = np.where(racing & ~forced & (linear.largest < 0.9), 1e-3, 3e-3 * aim.resolution + 1e-6)
+    share = np.where(racing & (linear.largest < 0.9), 1e-3, 3e-3 * aim.resolution + 1e-6)
     close = share[:, None] * np.minimum(linear.unit, np.maximum(aim.unit, 1)[:, None])
     close = np.minimum(close, np.where(forced, 0.01 * span, np.inf)[:, None])
     converged = (abs(change) < np.maximum(close, 0.1 * aim.noise[:, None])).all(axis=1)
@@ -161,9 +157,7 @@ def _read(batch: Batch, rows: np.ndarray, shots: Shots, back: Return) -> Reading
     return Reading(change, damping, converged, quiet, unstable)
 
 
-def _precision_needed(
-    shots: Shots, back: Return, reading: Reading, forced: np.ndarray
-) -> np.ndarray:
+def _precision_needed(shots: Shots, back: Return, reading: Reading) -> np.ndarray:
     """The present precision, or a finer one at which to look again."""
     aim, linear, converged = shots.aim, shots.earned, reading.converged
     # A map that magnifies a nudge on the way is bent on a small scale, and needs a smaller one.
@@ -171,7 +165,6 @@ def _precision_needed(
     # And so may one that is about to double.
     doubling = np.where(converged & (linear.gap > 0.5), abs(1 - linear.largest) / 30, 1)
     needed = precision_for(np.min([linear.gap + reading.damping, bent, doubling], axis=0))
-    needed = np.minimum(needed, np.where(forced & converged, _REPORTED, 1))
     # The noise hides the fixed point, or on which side of the unit circle a multiplier lies.
     hidden = np.where(converged, linear.largest > 1 - aim.resolution, reading.quiet)
     closer = np.where(hidden & ~reading.unstable, np.maximum(aim.precision / 100, FINEST), np.inf)
@@ -232,6 +225,7 @@ def _conclude(
     measured = forced | (growth > aim.resolution)
     exponent = np.where(measured, growth / back.period, 0)
     error = np.where(measured, aim.resolution / np.exp(growth) / back.period, 0)
+    error[forced & attracts] = np.nan  # differences are too rough: its attractor is measured later
     y, low, high = (np.where(idle, -np.inf, part) for part in (aim.y, back.low, back.high))
     mean = np.where(idle, 0, back.mean)
     batch.conclude(rows, Outcome.CYCLE, attracts=attracts, y=y, low=low, high=high, mean=mean)

@@ -8,10 +8,11 @@ from sweeps._codes import Outcome
 from sweeps._engine import local
 from sweeps._engine.cursor import Start
 from sweeps._engine.frames import carry_frame
+from sweeps._engine.lanes import Engine
 from sweeps._engine.stretch import Tangent, stretch
 from sweeps._engine.system import CEILING, FLOOR, Frame
-from sweeps._table import row_max, size
-from sweeps._verdicts.batch import Batch, tolerances
+from sweeps._table import dot, row_max, size
+from sweeps._verdicts.batch import Batch, integrate, tolerances
 from sweeps._verdicts.fates import Cases, Fates
 from sweeps._verdicts.problem import Problem
 
@@ -20,18 +21,12 @@ _STEPS = 2**17  # of the orbit alone, at most, for a torus or chaos
 
 
 def complete_exponents(batch: Batch) -> None:
-    """Fill in the exponents that the verdicts themselves did not need."""
+    """Fill in the spectrum, if it was asked for."""
+    if not batch.settings.spectrum:
+        return
     fates = batch.fates
     periodic = batch.forced & (fates.outcome <= Outcome.CYCLE)
     turn = np.where(fates.outcome == Outcome.CYCLE, fates.period, batch.cases.period)
-    # Differences cannot see a multiplier that is close to 0.
-    blurred = np.flatnonzero(
-        periodic & ~(fates.lyapunov_error < 0.01 * np.maximum(abs(fates.lyapunov), 1 / turn))
-    )
-    if len(blurred):
-        _measure_largest(batch, blurred)
-    if not batch.settings.spectrum:
-        return
     if len(rows := np.flatnonzero(~batch.forced & (fates.outcome == Outcome.EQUILIBRIUM))):
         jacobian = batch.engine.run(local.linearise, batch.frame(rows), _linear(batch, rows))[1]
         smooth = np.isfinite(size(size(jacobian)))
@@ -63,21 +58,25 @@ def measure_spectrum(
     return -np.sort(-run.growth / run.end.time[:, None])
 
 
-def _measure_largest(batch: Batch, rows: np.ndarray) -> None:
-    fates = batch.fates
+def measure_forced_exponents(engine: Engine, problem: Problem, cases: Cases, fates: Fates) -> None:
+    """Fill in the largest exponent of each forced cycle that lacks its error, with a tangent."""
+    rows = np.flatnonzero(np.isfinite(cases.period) & np.isnan(fates.lyapunov_error))
+    if not len(rows):
+        return
     present = np.isfinite(fates.y[rows]) * 1.0
-    direction = present * (1 + np.cos(np.arange(batch.system.size)) / 2)
-    start = on_limit_set(batch.problem, batch.cases[rows], fates[rows], 8192)
-    leg = batch.integrate(stretch, rows, start, Tangent(direction, present), exact=True)
-    time = leg.times[:, -1] - leg.times[:, 16]
-    exponent = np.where(
-        time > 0, (leg.growth[:, -1] - leg.growth[:, 16]) / time, leg.growth[:, -1] / leg.end.time
-    )
-    invasion = row_max(
-        np.where(present > 0, -np.inf, (leg.end.y - start.y) / leg.end.time[:, None])
-    )
-    exponent = np.maximum(np.where(present.any(axis=1), exponent, -np.inf), invasion)
-    fates.set(rows, lyapunov=exponent, lyapunov_error=1 / leg.end.time)
+    tangent = Tangent(present * (1 + np.cos(np.arange(problem.system.size)) / 2), present)
+    steps = np.clip(_CYCLE_TURNS * fates.turn_steps[rows], 2**12, _STEPS)
+    start = on_limit_set(problem, cases[rows], fates[rows], steps)
+    start = start._replace(most_steps=2 * steps)
+    leg = integrate(engine, problem, stretch, fates.stiff[rows], np.float64, start, tangent)
+    # A fitted slope, since the length of a tangent that turns swings as it shrinks.
+    time, growth = (a[:, 16:] - a[:, 16:].mean(axis=1)[:, None] for a in (leg.times, leg.growth))
+    slope = dot(time, growth) / dot(time, time)
+    scatter = (growth - slope[:, None] * time).std(axis=1)
+    drift = (leg.end.y - start.y) / leg.end.time[:, None]
+    invasion = row_max(np.where(present > 0, -np.inf, drift))
+    exponent = np.fmax(np.where(present.any(axis=1), slope, -np.inf), invasion)
+    fates.set(rows, lyapunov=exponent, lyapunov_error=np.nan_to_num(scatter / leg.end.time))
 
 
 def _linear(batch: Batch, rows: np.ndarray) -> np.ndarray:
