@@ -1,7 +1,7 @@
 """From the attractors that the starts found to the full list of each cell, in slots."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
@@ -160,7 +160,11 @@ def _run_seeds(
     sink, y = nearby_sinks(engine, problem, cases[resting])
     cases.y[resting[sink]] = y[sink]
 
-    seeded = Attractors(cases, classify(engine, problem, cases), np.zeros(len(cases), np.int64))
+    # A seed that gives no verdict loses nothing that was asked for, so it gets a smaller budget.
+    settings = problem.settings
+    budget = min(settings.max_steps, max(4 * settings.exponent_steps, 2**17))
+    brief = replace(problem, settings=replace(settings, max_steps=budget))
+    seeded = Attractors(cases, classify(engine, brief, cases), np.zeros(len(cases), np.int64))
     together = Attractors.concatenate([known, seeded])
     attractors, label = audited_group(engine, problem, together, trusted=len(known))
     is_new = np.ones(len(attractors), bool)

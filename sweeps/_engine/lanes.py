@@ -1,6 +1,7 @@
 """Feeding a kernel: any number of trajectories in, blocks of lanes on the device, results out."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import prod
@@ -18,7 +19,8 @@ Result = TypeVar("Result")
 _CALL_STEPS = 2**23  # lane steps in one call on a CPU: about a second, and then a stop is heard
 _FEW_FOR_A_GPU = 512
 _NARROW = Layout(8, 1)  # one vector register
-_STRAGGLER_STEPS = 2**14  # a leg this long is worth compiling the narrow layout for
+_narrowed: set[Any] = set()  # the work for which it has been compiled
+_STRAGGLER_STEPS = 2**17  # this many in nearly empty blocks are worth compiling the narrow layout
 
 
 class Stopped(Exception):
@@ -55,6 +57,7 @@ class Engine:
     stop: threading.Event = field(default_factory=threading.Event)
     useful_steps: int = 0
     lane_steps: int = 0
+    _straggling: Counter[Any] = field(default_factory=Counter)
 
     def run(
         self,
@@ -68,29 +71,36 @@ class Engine:
         count, shapes = len(leaves[0]), tuple(leaf.shape[1:] for leaf in leaves)
         budget = arguments[0].steps if isinstance(arguments[0], Start) else np.zeros(count)
         # Lanes of a block wait for its slowest, so like budgets go together.
-        order = np.argsort(-budget, kind="stable")
-        table = np.concatenate([leaf.reshape(count, prod(leaf.shape[1:])).T for leaf in leaves])
+        uneven = count > 0 and budget.max() > 1.1 * budget.min()
+        order = np.argsort(-budget, kind="stable") if uneven else np.arange(count)
+        table = np.empty((sum(map(prod, shapes)), count))
+        columns = (leaf.take(order, axis=0) if uneven else leaf for leaf in leaves)
+        np.concatenate([a.reshape(count, prod(a.shape[1:])).T for a in columns], out=table)
 
-        outputs: list[tuple[np.ndarray, int, np.ndarray]] = []
-        done = 0
+        outputs: list[np.ndarray] = []
+        calls, done = [], 0
         while done < count or not outputs:
             if self.stop.is_set():
                 raise Stopped
-            device, layout, taken = self._next_call(budget[order[done:]], solver)
+            device, layout, taken = self._next_call(kernel, budget[order[done:]], solver)
             kit = Kit(self.system, Stepper(solver, layout.unroll))
             recipe = Recipe(kernel, kit, structure, shapes, layout, np.dtype(dtype))
-            program, rows = compiled(recipe, device), order[done : done + taken]
-            outputs.append((rows, layout.width, _call(program, layout, table, rows, dtype)))
+            program = compiled(recipe, device)
+            outputs.append(_call(program, layout, table[:, done : done + taken], dtype))
+            calls.append((order[done : done + taken], layout.width))
             done += taken
 
-        output = np.concatenate([part for _, _, part in outputs], axis=1)
-        result = program.unpack(output.take(np.argsort(order), axis=1) if budget.any() else output)
-        if hasattr(result, "end"):
-            for rows, width, _ in outputs:
-                self._count(result.end.steps[rows], width)
+        output = np.concatenate(outputs, axis=1)
+        if uneven:
+            place = np.empty_like(order)
+            place[order] = np.arange(count)
+            output = output.take(place, axis=1)
+        result = program.unpack(output)
+        for rows, width in calls if hasattr(result, "end") else ():
+            self._count(result.end.steps[rows], width)
         return result
 
-    def _next_call(self, budget: np.ndarray, solver: Any) -> tuple[Any, Layout, int]:
+    def _next_call(self, kernel: Any, budget: np.ndarray, solver: Any) -> tuple[Any, Layout, int]:
         """Where to run the first of these lanes, in which layout, and how many of them."""
         device, layout = self.device, self.layout
         longest = budget[0] if len(budget) else 0
@@ -103,8 +113,12 @@ class Engine:
             if device.platform != "cpu":
                 memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
                 layout = gpu_layout(self.system, memory)
-            elif longest >= _STRAGGLER_STEPS and (budget[:32] > 0.3 * longest).sum() <= 8:
-                layout = _NARROW
+            elif longest and (budget[:32] > 0.3 * longest).sum() <= _NARROW.width:
+                work = self.system.fingerprint, kernel, solver
+                self._straggling[work] += int(longest)
+                if self._straggling[work] >= _STRAGGLER_STEPS:
+                    _narrowed.add(work)
+                layout = _NARROW if work in _narrowed else cpu_layout(self.system)
             else:
                 layout = cpu_layout(self.system)
         blocks = int(np.clip(_CALL_STEPS // (layout.width * longest + 1), 1, layout.blocks))
@@ -117,15 +131,17 @@ class Engine:
             self.lane_steps += int(np.ceil(longest / BURST).sum()) * BURST * width
 
 
-def _call(program: Program, layout: Layout, table: np.ndarray, rows: Any, dtype: Any) -> Any:
-    """The results for these columns of `table`. Spare lanes repeat the last."""
-    used = -(-len(rows) // layout.width)
+def _call(program: Program, layout: Layout, table: np.ndarray, dtype: Any) -> np.ndarray:
+    """The results for each column of `table`. Spare lanes repeat the last."""
+    rows, count = table.shape
+    used = -(-count // layout.width)
     if not used:
         return np.empty((program.output_rows, 0))
-    padded = rows.take(np.arange(used * layout.width), mode="clip")
-    packed = np.empty((layout.blocks, len(table), layout.width), dtype)
+    if spare := used * layout.width - count:
+        table = np.concatenate([table, np.repeat(table[:, -1:], spare, axis=1)], axis=1)
+    packed = np.empty((layout.blocks, rows, layout.width), dtype)
     with np.errstate(over="ignore"):
-        packed[:used] = table.take(padded, axis=1).reshape(len(table), used, -1).swapaxes(0, 1)
+        packed[:used] = table.reshape(rows, used, -1).swapaxes(0, 1)
     with jax.enable_x64(True):
         result = np.asarray(program.executable(np.int32(used), packed))
-    return result[:used].swapaxes(0, 1).reshape(-1, len(padded))[:, : len(rows)]
+    return result[:used].swapaxes(0, 1).reshape(-1, count + spare)[:, :count]

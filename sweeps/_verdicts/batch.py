@@ -45,7 +45,7 @@ class Orbits(Table):
     duration: np.ndarray
     swings: np.ndarray  # the states that make its loops
     turn_steps: np.ndarray  # steps for each crossing of the section
-    rotates: np.ndarray  # its last close return looked like that of a torus
+    rotations: np.ndarray  # close returns in a row that looked like those of a torus
     folds: np.ndarray  # some close return did not
     growing: np.ndarray  # legs in a row that reached further out
     strained: np.ndarray  # legs in a row whose steps were held back by stability
@@ -68,7 +68,7 @@ class Orbits(Table):
             duration=np.zeros(count),
             swings=np.ones(y.shape, bool),
             turn_steps=np.full(count, np.inf),
-            rotates=np.zeros(count, bool),
+            rotations=np.zeros(count, int),
             folds=np.zeros(count, bool),
             growing=np.zeros(count, int),
             strained=np.zeros(count, int),

@@ -85,7 +85,8 @@ def _jump(batch: Batch, shots: Shots, jumping: np.ndarray) -> None:
         shots.set(jumping, damping=damping, doubled=False)
         shots.aim.y[jumping] = earned.y + change + earned.decline
         shots.aim.miss[jumping] += size(change * shots.aim.weight[jumping])
-        set_precision(batch, shots.aim, jumping, precision_for(earned.gap + damping))
+        precision = np.minimum(precision_for(earned.gap + damping), shots.coarsest[jumping])
+        set_precision(batch, shots.aim, jumping, precision)
 
 
 def _learn(
@@ -98,12 +99,12 @@ def _learn(
     aim = shots.aim
     # Near a heteroclinic cycle the returns converge, but their times do not.
     steady = abs(back.period / aim.period - 1) < 0.03
-    was_idle = aim.idle
+    was_idle, was_largest = aim.idle, shots.earned.largest
     reading = _read(batch, rows, shots, back)
     woken = (was_idle & ~aim.idle).any(axis=1)
     linear = shots.earned
 
-    precision = _precision_needed(shots, back, reading)
+    precision = _precision_needed(shots, back, reading, was_largest)
     blurred = precision < aim.precision
     repeats = back.earlier_distance < 1e-3 * aim.extent + 4 * size(reading.change)
     repeats &= (reading.converged | reading.quiet) & ~(blurred | shots.doubled)
@@ -124,6 +125,7 @@ def _learn(
     dropped = rare.drop_the_doomed(batch.system, aim, back, ~done)
     try_earlier_return(shots, back, repeats, reading.change)
     set_precision(batch, aim, blurred, precision[blurred])
+    shots.coarsest = np.where(blurred & reading.converged, precision, shots.coarsest)
 
     leaving = (linear.largest > 1.02) & (reading.damping > 0.2)  # within a few turns in any case
     hopeless = linear.repels | leaving | (reading.unstable & reading.quiet)
@@ -157,14 +159,23 @@ def _read(batch: Batch, rows: np.ndarray, shots: Shots, back: Return) -> Reading
     return Reading(change, damping, converged, quiet, unstable)
 
 
-def _precision_needed(shots: Shots, back: Return, reading: Reading) -> np.ndarray:
+def _precision_needed(
+    shots: Shots, back: Return, reading: Reading, was_largest: np.ndarray
+) -> np.ndarray:
     """The present precision, or a finer one at which to look again."""
     aim, linear, converged = shots.aim, shots.earned, reading.converged
     # A map that magnifies a nudge on the way is bent on a small scale, and needs a smaller one.
     bent = 0.2 / (size(size(back.trait_derivative[:, 1:])) * converged)
-    # And so may one that is about to double.
+    # And so may one that is about to double, or has only just done so.
     doubling = np.where(converged & (linear.gap > 0.5), abs(1 - linear.largest) / 30, 1)
+    doubling = np.where(shots.doubled, np.minimum(doubling, 1e-3), doubling)
     needed = precision_for(np.min([linear.gap + reading.damping, bent, doubling], axis=0))
+    # The multiplier moved when the nudge was made smaller, and may move again.
+    moved = abs(linear.largest - was_largest) > 0.2 * abs(1 - linear.largest)
+    moved &= (
+        ~shots.jumped & (shots.coarsest == aim.precision) & (shots.overlap == 0) & ~shots.doubled
+    )
+    needed = np.minimum(needed, np.where(moved, np.maximum(aim.precision / 100, FINEST), 1))
     # The noise hides the fixed point, or on which side of the unit circle a multiplier lies.
     hidden = np.where(converged, linear.largest > 1 - aim.resolution, reading.quiet)
     closer = np.where(hidden & ~reading.unstable, np.maximum(aim.precision / 100, FINEST), np.inf)
@@ -175,13 +186,14 @@ def _precision_needed(shots: Shots, back: Return, reading: Reading) -> np.ndarra
 def _note_rotation(batch: Batch, rows: np.ndarray, shots: Shots) -> None:
     """A close return on a torus has a multiplier near 1.
 
-    At the end of a doubling cascade the exponent is zero as well, but close returns flip.
+    At the end of a doubling cascade the exponent is zero as well, but few close returns have one.
     """
     linear, first = shots.earned, shots.count == 1
-    batch.orbits.rotates[rows[first]] = linear.gap[first] < 0.5
+    turns, rotations = linear.gap < 0.5, batch.orbits.rotations[rows]
+    batch.orbits.rotations[rows] = np.where(first, turns * (rotations + 1), rotations)
     close = shots.aim.miss < 2e-3 * shots.aim.extent
     settled = batch.orbits.path_steps[rows] > 2**14
-    batch.orbits.folds[rows] |= first & close & settled & linear.flips
+    batch.orbits.folds[rows] |= first & close & settled & ~turns
 
 
 def _is_trapped(shots: Shots, unstable: np.ndarray, rtol: float) -> np.ndarray:

@@ -34,7 +34,6 @@ class LinearMap(Table):
     gap: np.ndarray  # from 1 to the nearest multiplier
     least_damping: np.ndarray  # 1/τ can be no less, or a jump would run against the flow
     strictness: np.ndarray  # small if a mode that turns or flips is weakly damped
-    flips: np.ndarray  # a multiplier is below -1, and none is near 1
     repels: np.ndarray  # in a way that jumps cannot follow
 
     @classmethod
@@ -57,7 +56,6 @@ class LinearMap(Table):
             gap=gap,
             least_damping=2 * np.maximum(outward, np.where(gap < resolution, resolution, 0)),
             strictness=-row_max(-margin),
-            flips=(row_max(-multipliers.real) > 1) & (gap > 0.5),
             repels=(largest > 1.5) | (row_max(turning * moduli) > 1 + resolution),
         )
 

@@ -32,6 +32,7 @@ class Shots(Table):
     jumped: np.ndarray  # the aim is a jump from there, still to be checked
     damping: np.ndarray
     trust: np.ndarray
+    coarsest: np.ndarray  # the precision that this map's bends have been found to need
     count: np.ndarray  # of the evaluations so far
     most: np.ndarray
     first_extent: np.ndarray
@@ -53,7 +54,7 @@ class Shots(Table):
         matrix = np.zeros((count, states, states))
         aim, longer = (zeros(Aim, y=y + 0, normal=y + 0, weight=y + 0, idle=y > 0) for _ in "ab")
         vectors = {name: y + 1 for name in ("y", "residual", "decline", "unit")}
-        earned = zeros(LinearMap, **vectors, derivative=matrix, flips=no.copy(), repels=no.copy())
+        earned = zeros(LinearMap, **vectors, derivative=matrix, repels=no.copy())
         return zeros(
             cls,
             aim=aim,
@@ -107,7 +108,7 @@ def take_aim(
         precision=precision,
     )
     shots.set(rows, jumped=False, trust=LONGEST_JUMP, overlap=0, doubled=False, turns=0)
-    shots.set(rows, count=0, most=np.where(toroidal[close], 1, _MOST_JUMPS))
+    shots.set(rows, coarsest=1, count=0, most=np.where(toroidal[close], 1, _MOST_JUMPS))
     shots.set(rows, first_extent=extent, plane_extent=extent)
     batch.orbits.phase[rows] = Phase.SHOOT
 

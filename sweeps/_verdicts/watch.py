@@ -128,7 +128,7 @@ def watch(batch: Batch, all_watches: Watches, rows: np.ndarray) -> None:
     same_span = size(span - watches.flat_span) < 0.01 * row_max(span)
     long_enough = leg.end.steps >= np.maximum(_TORUS_LEG, 300 * orbits.turn_steps[rows])
     torus = flat & same_span & long_enough & watches.recurs
-    torus &= orbits.rotates[rows] & ~orbits.folds[rows]
+    torus &= (orbits.rotations[rows] >= 2) & ~orbits.folds[rows]
     watches.flat_span = np.where(flat[:, None], span, np.nan)
 
     if (done := chaotic | torus).any():
