@@ -241,7 +241,10 @@ def _conclude(
     y, low, high = (np.where(idle, -np.inf, part) for part in (aim.y, back.low, back.high))
     mean = np.where(idle, 0, back.mean)
     batch.conclude(rows, Outcome.CYCLE, attracts=attracts, y=y, low=low, high=high, mean=mean)
-    batch.fates.set(rows, period=back.period, normal=aim.normal, turn_steps=back.steps)
+    flow = np.where(idle, 0, back.slope)
+    batch.fates.set(
+        rows, period=back.period, normal=flow / size(flow)[:, None], turn_steps=back.steps
+    )
 
     still = forced & (row_max(np.where(idle, 0, back.high - back.low)) < 1e-6)
     point = batch.system.to_linear(y[still])

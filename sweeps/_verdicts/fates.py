@@ -45,7 +45,7 @@ class Fates(Table):
     low: np.ndarray
     high: np.ndarray
     mean: np.ndarray  # of v, not of y
-    normal: np.ndarray  # a cycle crosses the plane through y with this normal
+    normal: np.ndarray  # the direction in which a cycle passes through y
     cloud: np.ndarray  # of objects: points on a torus or a chaotic set
     spectrum: np.ndarray  # has no columns unless it was asked for
 
