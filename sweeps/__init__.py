@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from sweeps._model import Model as Model
     from sweeps._model import Params as Params
     from sweeps._simulate import simulate as simulate
+    from sweeps._skeleton.bifurcations import bifurcations as bifurcations
+    from sweeps._skeleton.cycles import cycles as cycles
+    from sweeps._skeleton.equilibria import equilibria as equilibria
     from sweeps._sweep import sweep as sweep
 
 __version__ = "0.1.0"

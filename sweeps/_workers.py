@@ -23,7 +23,7 @@ _LEAST_JOB = 32  # trajectories: fewer would not fill one block of lanes
 
 def job_size(states: int, on_cpu: bool) -> int:
     """The most trajectories in one job; shooting keeps a matrix for each."""
-    return max((2**13 if on_cpu else 2**17) // max(states**2 // 64, 1), _LEAST_JOB)
+    return max((2**15 if on_cpu else 2**17) // max(states**2 // 64, 1), _LEAST_JOB)
 
 
 class Pool(ABC):

@@ -47,9 +47,9 @@ def _audit(
     One orbit that leaves it shows that it is no attractor.
     """
     sets, fates = attractors[chaotic], found.fate
-    left = fates.wandered & ~np.isin(fates.outcome, (Outcome.CHAOS, Outcome.UNDECIDED))
+    strayed = fates.wandered & ~np.isin(fates.outcome, (Outcome.CHAOS, Outcome.UNDECIDED))
     home = attractors.case.cell * (problem.system.size + 1) + persists(attractors.fate).sum(axis=1)
-    suspect = np.isin(sets.case.cell, found.case.cell[left])
+    suspect = np.isin(sets.case.cell, found.case.cell[strayed])
     suspect |= np.isin(home[chaotic], home[attractors.fate.outcome != Outcome.CHAOS])
     suspect |= _holds_a_sink(engine, problem, sets)
     if not suspect.any():
@@ -57,10 +57,14 @@ def _audit(
     settings = problem.settings
     steps = min(_AUDIT_STEPS * settings.chaos_steps, settings.max_steps // 3)
     later = _run_on(engine, problem, sets[suspect], steps)
-    leaky = chaotic[suspect][~np.isin(later.outcome, (Outcome.CHAOS, Outcome.UNDECIDED))]
-    if not len(rows := np.flatnonzero(np.isin(label, leaky))):
+    left = ~np.isin(later.outcome, (Outcome.CHAOS, Outcome.UNDECIDED))
+    if not len(rows := np.flatnonzero(np.isin(label, chaotic[suspect][left]))):
         return False
-    ends = _run_on(engine, problem, found[rows], settings.max_steps)
+    # The first row of each set is the orbit that has just been seen to leave.
+    ends, leaders = fates[rows], np.unique(label[rows], return_index=True)[1]
+    ends[leaders] = later[left]
+    if len(others := np.delete(np.arange(len(rows)), leaders)):
+        ends[others] = _run_on(engine, problem, found[rows[others]], settings.max_steps)
     still = np.flatnonzero(ends.outcome == Outcome.CHAOS)
     blank = Fates.blank(len(still), problem.system.size, settings.spectrum)
     blank.set(np.arange(len(still)), reason=Reason.LONG_CHAOTIC_TRANSIENT, y=ends.y[still])

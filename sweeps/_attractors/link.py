@@ -104,7 +104,7 @@ class _Round:
                     under_way[next(index)] = seeds, home
                     yield attractors[seeds.source], seeds.cell, attractors[home]
 
-        run = partial(_run_seeds, plan=plan, problem=problem)
+        run = partial(run_seeds, plan=plan, problem=problem)
         for index, (new, label) in workers.map(run, jobs()):
             seeds, home = under_way.pop(index)
             self._note(seeds, np.concatenate([home, self.register.add(new), [-1]])[label])
@@ -135,7 +135,7 @@ class _Round:
         self.targets[sources] = noted
 
 
-def _run_seeds(
+def run_seeds(
     engine: Engine,
     sources: Attractors,
     cells: np.ndarray,
@@ -162,7 +162,7 @@ def _run_seeds(
 
     # A seed that gives no verdict loses nothing that was asked for, so it gets a smaller budget.
     settings = problem.settings
-    budget = min(settings.max_steps, max(4 * settings.exponent_steps, 2**17))
+    budget = min(settings.max_steps, max(4 * settings.exponent_steps, 2**16))
     brief = replace(problem, settings=replace(settings, max_steps=budget))
     seeded = Attractors(cases, classify(engine, brief, cases), np.zeros(len(cases), np.int64))
     together = Attractors.concatenate([known, seeded])

@@ -59,6 +59,11 @@ class Engine:
     lane_steps: int = 0
     _straggling: Counter[Any] = field(default_factory=Counter)
 
+    @property
+    def watch_capacity(self) -> int:
+        """The most lanes to sample at once, since each sample comes back to the host."""
+        return 2**13 if self.device.platform == "cpu" else 2**17
+
     def run(
         self,
         kernel: Callable[..., Result],

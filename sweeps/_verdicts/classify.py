@@ -18,6 +18,7 @@ from sweeps._verdicts.watch import Watches, begin_watch, watch
 
 _SPREAD = 1.7  # of the lengths of the legs in one round
 _FULL_ROUND = 1024
+_SHORT_LEG = 600  # steps: below this a round's own cost outweighs any waiting
 
 
 def classify(
@@ -61,5 +62,6 @@ def _next_round(batch: Batch, shots: Shots, watches: Watches) -> list[np.ndarray
     steps = [leg_steps(path[rows[0]]), shot[rows[1]], leg[rows[2]]]
     if not len(pending := np.sort(np.concatenate(steps))):
         return rows
-    longest = _SPREAD * pending[min(len(pending) // 4, _FULL_ROUND)]
-    return [some[~(length > longest)] for some, length in zip(rows, steps)]
+    longest = max(_SPREAD * pending[min(len(pending) // 4, _FULL_ROUND)], _SHORT_LEG)
+    settling, shooting, watching = (some[~(n > longest)] for some, n in zip(rows, steps))
+    return [settling, shooting, watching[: batch.engine.watch_capacity]]

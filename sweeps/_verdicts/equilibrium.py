@@ -1,56 +1,17 @@
 """Evidence for an equilibrium: a zero of the field, and an orbit that is really closing on it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sweeps._codes import Outcome, Reason
 from sweeps._engine import local
 from sweeps._engine.system import FLOOR
-from sweeps._table import Table, row_max, size
+from sweeps._table import row_max, size
 from sweeps._verdicts.batch import Batch
+from sweeps._verdicts.degenerate import judge_degenerate
+from sweeps._verdicts.modes import Modes
 from sweeps._verdicts.newton import find_roots, linearise
 
-_ZERO = 1e-11  # an eigenvalue this small beside the largest is zero
-_PROBE = 1e-3  # how far from a degenerate point the flow is asked which way it goes
 _PHASES = np.array([0.8, 1.9, 3.4, 5.0])  # round one turn of a focus, or down a node
-
-
-@dataclass
-class Modes(Table):
-    """The eigenvalues of a Jacobian, with its right and left eigenvectors."""
-
-    values: np.ndarray
-    right: np.ndarray
-    left: np.ndarray
-
-    @classmethod
-    def of(cls, jacobian: np.ndarray) -> "Modes":
-        values, right = (part.astype(complex) for part in np.linalg.eig(jacobian))
-        if (defective := abs(np.linalg.det(right)) < 1e-10 ** (jacobian.shape[1] / 2)).any():
-            # A Jordan block lacks eigenvectors; those of a matrix beside it serve as well.
-            near = jacobian[defective]
-            spread = 1e-7 * np.diag(np.arange(near.shape[1])) * size(size(near))[:, None, None]
-            nudged, right[defective] = np.linalg.eig(near - spread)
-            nearest = abs(nudged[..., None] - values[defective][:, None]).argmin(axis=2)
-            values[defective] = np.take_along_axis(values[defective], nearest, axis=1)
-            return cls(values, right, np.linalg.pinv(right))
-        return cls(values, right, np.linalg.inv(right))
-
-    @property
-    def noise(self) -> np.ndarray:
-        return _ZERO * size(self.values)[:, None]
-
-    @property
-    def stable(self) -> np.ndarray:
-        return self.values.real < -self.noise
-
-    @property
-    def flat(self) -> np.ndarray:
-        return abs(self.values) <= self.noise
-
-    def project(self, vectors: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        return (self.right @ (kept[..., None] * (self.left @ vectors[..., None])))[..., 0].real
 
 
 def judge_rest(
@@ -103,10 +64,10 @@ def judge_rest(
     rests |= wound_in
     attracts |= wound_in & not_repelling.all(axis=1)
 
-    slow = modes.flat | (roots.multiple[:, None] & _slowest(modes))
+    slow = modes.flat | (roots.multiple[:, None] & modes.slowest)
     near = arrived | (roots.downhill & (distance < 0.03))
     if (asked := smooth & degenerate & near & (harmless | slow).all(axis=1)).any():
-        rests[asked], isolated, point[asked] = _judge_degenerate(
+        rests[asked], isolated, point[asked] = judge_degenerate(
             batch, rows[asked], v[asked], point[asked], modes[asked], slow[asked], arrived[asked]
         )
         rests |= asked & harmless.all(axis=1) & (distance < 1e-14)
@@ -124,7 +85,7 @@ def conclude_rest(
 ) -> None:
     y = batch.system.from_linear(point)
     batch.conclude(rows, Outcome.EQUILIBRIUM, attracts=attracts, y=y, low=y, high=y, mean=point)
-    batch.fates.set(rows, lyapunov=exponent, lyapunov_error=0 * exponent + 0.0)
+    batch.fates.set(rows, lyapunov=exponent, lyapunov_error=0)
 
 
 def judge_collapse(batch: Batch, rows: np.ndarray) -> None:
@@ -151,11 +112,6 @@ def _note_saddles(batch: Batch, rows: np.ndarray, growth: np.ndarray) -> None:
     lost = (growth * orbits.duration[rows] > 1500) & (orbits.extent[rows] < 1e-3)
     if not batch.system.model.populations:
         batch.give_up(rows[lost], Outcome.UNDECIDED, Reason.LINGERS_AT_SADDLES)
-
-
-def _slowest(modes: Modes) -> np.ndarray:
-    rates = abs(modes.values)
-    return rates <= np.maximum(1e-5 * row_max(rates), -10 * row_max(-rates))[:, None]
 
 
 def _never_excited(
@@ -212,49 +168,3 @@ def _closes(
     allowed = 0.3 * size((offsets / unit).swapaxes(1, 2)) + rounding
     small = (size((push / unit).swapaxes(1, 2)) <= allowed).all(axis=1)
     return small & ~(present & (abs(v - point) > 0.5 * point)).any(axis=1)
-
-
-def _judge_degenerate(
-    batch: Batch,
-    rows: np.ndarray,
-    v: np.ndarray,
-    point: np.ndarray,
-    modes: Modes,
-    slow: np.ndarray,
-    arrived: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ask the flow on either side of a point with a zero eigenvalue.
-
-    Returns whether the orbit rests there, whether the point attracts from both sides, and the
-    point itself: on a line of equilibria, the one that the orbit ends on.
-    """
-    logged = batch.system.logged
-    along = modes.project(v - point, slow)
-    generic = modes.project(np.broadcast_to(np.sqrt(np.arange(v.shape[1]) + 2), v.shape), slow)
-    direction = np.where(size(along)[:, None] > 1e-14, along, generic)
-    direction *= _PROBE * np.maximum(size(point), 1)[:, None] / size(direction)[:, None]
-
-    def ask(step: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        outside = (logged & (point + step < -1e-3 * size(step)[:, None])).any(axis=1)
-        roots = find_roots(batch, rows, point + step, 10 * _PROBE, np.ones(len(rows), bool), skip=1)
-        left = size(roots.point - point) / size(step)
-        return outside, roots.found & roots.downhill & (left < 0.1), roots.found & (left > 0.5)
-
-    (outside, returns, stays), (other_outside, other_returns, other_stays) = map(
-        ask, (direction, -direction)
-    )
-    continuum = arrived & (stays | other_stays)
-    rests = continuum | np.where(outside, other_returns, returns)
-    attracts = ~continuum & (returns | outside) & (other_returns | other_outside)
-    # Those two directions may miss a species that can invade, though not at a linear rate.
-    unasked = batch.pinned[rows] | (logged & (point == 0) & (slow.sum(axis=1) > 1)[:, None])
-    which, species = np.nonzero(unasked)
-    invaded = point[which] + _PROBE * np.eye(v.shape[1])[species]
-    rate = batch.engine.run(local.velocity, batch.frame(rows[which]), 0.0 * which, invaded)
-    attracts[which[rate[np.arange(len(which)), species] > 0]] = False
-    shifted = np.where(
-        logged & (point == 0), 0, np.where(logged, abs(point + along), point + along)
-    )
-    # A multiple root is found only to the square root of the rounding.
-    snapped = np.where(logged & (point < 1e-9), 0, point)
-    return rests, attracts, np.where(continuum[:, None], shifted, snapped)

@@ -82,7 +82,9 @@ def find_roots(
 
         small = (length < 1e-7) & consistent
         multiple = small & (ratio > 0.4) & (ratio < 0.95) & (previous[active] < np.inf)
-        found = multiple | (small & ((length < 1e-11) | (ratio >= 0.95)))
+        # Steps stall at the rounding error of a flat field. Beside a pole they grow from the first.
+        stalled = (ratio >= 0.95) & (iteration > 1)
+        found = multiple | (small & ((length < 1e-11) | stalled))
         # The steps still to come at a multiple root form a geometric series.
         roots.point[active] += change / np.where(multiple, 1 - ratio, 1)[:, None]
         roots.set(active, found=found, multiple=multiple)

@@ -132,7 +132,7 @@ def test_resuming_runs_only_what_is_missing(store, unbroken):
 
 
 def test_seeds_are_not_run_twice(store, unbroken):
-    with mock.patch.object(link, "_run_seeds", wraps=link._run_seeds) as seeds:
+    with mock.patch.object(link, "run_seeds", wraps=link.run_seeds) as seeds:
         with mock.patch.object(finish._Ending, "write", side_effect=Crash), pytest.raises(Crash):
             sweep_cusp(store=store)
         assert seeds.called
