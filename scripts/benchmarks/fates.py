@@ -13,6 +13,7 @@ import sweeps
 RTOL = 1e-7  # the default of a sweep
 LADDER = 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10
 PEER_SECONDS = 2  # a peer that would need longer is timed on a sample
+PLAIN_SHARE = 20
 RUN = 32  # neighbours in a sample
 
 
@@ -82,8 +83,13 @@ class Contest:
         return rows
 
     def plain_rows(self, tolerance: float) -> list[Row]:
+        """One call for all the starts. Lanes move in step, so a share of the time is scaled up."""
         peer = PlainDiffeqsolve(self.bench, self.job, self.cases.size)
-        return [self.time(peer, tolerance, peer.widths[0], budget=0)]
+        horizon, width = self.job.horizon / PLAIN_SHARE, self.cases.size
+        peer.ends(self.cases, 1e-3, tolerance, width)  # compiles
+        seconds = PLAIN_SHARE * timed(peer.ends, self.cases, horizon, tolerance, width)[1]
+        settings = f"{peer.describe(tolerance, width)}; timed to t = {horizon:,.0f} and scaled"
+        return [Row(peer.name, settings, seconds, peer.compiling, width, "as above", 0)]
 
 
 def compare(bench: Bench, name: str, also_at: float | None = None) -> None:

@@ -87,12 +87,8 @@ class PlainDiffeqsolve(Diffeqsolve):
 
     threads = 1
 
-    def __init__(self, bench: Bench, job: Job, size: int) -> None:
-        super().__init__(bench, job, size)
-        self.widths = self.widths[-1:]
-
     def describe(self, tolerance: float, width: int) -> str:
-        return f"{super().describe(tolerance, width)}, no threads (not its best)"
+        return f"Tsit5, rtol {tolerance:.0e}, as usually written: one call for all starts"
 
 
 class Heyoka(Integrator):
@@ -191,7 +187,10 @@ def _python_rates(job: Job, swept: np.ndarray) -> Callable[[float, np.ndarray], 
 def _lsoda(job: Job, time: float, rtol: float, start: np.ndarray, swept: np.ndarray) -> np.ndarray:
     settings = {"rtol": rtol, "atol": ATOL_SHARE * rtol, "mxstep": job.most_steps(time)}
     rates = _python_rates(job, swept)
-    states, info = odeint(rates, start, [0, time], full_output=True, tfirst=True, **settings)
+    try:
+        states, info = odeint(rates, start, [0, time], full_output=True, tfirst=True, **settings)
+    except ArithmeticError:  # a population went negative, and on to a pole of the field
+        return np.nan * start
     return states[-1] if info["tcur"][-1] >= time else np.nan * start
 
 

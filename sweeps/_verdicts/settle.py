@@ -55,19 +55,22 @@ def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> No
     judge_rest(batch, rows[resting], orbits.y[rows[resting]], creeping=creeping[resting])
     judge_collapse(batch, rows[batch.live(rows)])
     limits.check_escape(batch, rows, leg.end)
-    limits.check_stiffness(batch, rows, size(orbits.weight[rows] * leg.travel) / leg.end.steps)
+    stride = size(orbits.weight[rows] * leg.travel) / leg.end.steps
+    limits.check_stiffness(batch, rows, stride)
 
     extent = loop_extent(forced, orbits.extent[rows])
     miss = leg.returns.distance / extent
     aligned = batch.live(rows) & (start.phase == 0) & (leg.end.phase == 0)
     # Every period of the leg closed: whatever its tangent does, this orbit is not chaotic.
     periodic = leg.returns.closings >= np.maximum(0.9 * leg.end.time / leg.returns.time - 1, 2)
-    watches.wanted[rows] = aligned & ~periodic
+    # Steps no longer than their error are the solver's own jitter, and so are their crossings.
+    jitter = 100 * row_max(start.atol * before.weight)
+    watches.wanted[rows] = aligned & ~periodic & (stride > jitter)
+    watches.wanted[rows] &= stride * leg.end.steps > 3 * orbits.extent[rows]  # it goes to and fro
     # On a torus late returns come as near as early ones; on a slow drift or spiral they do not.
     watches.recurs[rows] = leg.returns.late_distance < 10 * leg.returns.distance
     shots.closings[rows] = periodic * leg.returns.closings
-    # A loop no larger than the error of a step is the solver's own jitter.
-    real = aligned & (extent > 100 * row_max(start.atol * before.weight))
+    real = aligned & (extent > jitter)
     toroidal = (
         watches.recurs[rows]
         & np.isfinite(watches.flat_span[rows, 0])
