@@ -142,8 +142,12 @@ def return_map(batch: Batch, rows: np.ndarray, aim: Aim) -> Return:
 def _go_round(batch: Batch, rows: np.ndarray, aim: Aim) -> tuple[Leg, np.ndarray, np.ndarray]:
     """The leg, the displacement from the start to its return, and the time that took."""
     system, forced, frame = batch.system, batch.forced[rows], batch.frame(rows)
-    tolerance = np.broadcast_to(aim.tolerance[:, None], aim.y.shape)
-    relative = np.where(system.logged, 0.01 * tolerance, 1e-15)
+    # In a loop much larger than the box, a spike in one state must not excuse errors in the rest.
+    share = np.clip(1 / aim.unit, 1e-4, 1)
+    tolerance = np.maximum(share * aim.tolerance, aim.rounding)[:, None] + np.zeros(system.size)
+    large = ~system.angles & (aim.unit > 1)[:, None]
+    relative = np.where(large, aim.precision[:, None], 1e-15)
+    relative = np.where(system.logged, 0.01 * tolerance, relative)
     budget = np.minimum(3 * aim.steps + 64, batch.steps_left(rows) // (system.size + 1))
     start = Start.fresh(frame, aim.y, tolerance, relative, budget)
     start = start._replace(h=0.2 * aim.period / aim.steps)
