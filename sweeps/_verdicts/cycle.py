@@ -87,6 +87,8 @@ def _jump(batch: Batch, shots: Shots, jumping: np.ndarray) -> None:
         shots.aim.miss[jumping] += size(change * shots.aim.weight[jumping])
         precision = np.minimum(precision_for(earned.gap + damping), shots.coarsest[jumping])
         set_precision(batch, shots.aim, jumping, precision)
+        # A coarser look could misread a weak multiplier as a strong one, and so excuse itself.
+        shots.coarsest[jumping] = precision
 
 
 def _learn(
@@ -125,7 +127,7 @@ def _learn(
     dropped = rare.drop_the_doomed(batch.system, aim, back, ~done)
     try_earlier_return(shots, back, repeats, reading.change)
     set_precision(batch, aim, blurred, precision[blurred])
-    shots.coarsest = np.where(blurred & reading.converged, precision, shots.coarsest)
+    shots.coarsest = np.where(dropped, 1, np.where(blurred, precision, shots.coarsest))
 
     leaving = (linear.largest > 1.02) & (reading.damping > 0.2)  # within a few turns in any case
     hopeless = linear.repels | leaving | (reading.unstable & reading.quiet)
@@ -170,6 +172,8 @@ def _precision_needed(
     doubling = np.where(converged & (linear.gap > 0.5), abs(1 - linear.largest) / 30, 1)
     doubling = np.where(shots.doubled, np.minimum(doubling, 1e-3), doubling)
     needed = precision_for(np.min([linear.gap + reading.damping, bent, doubling], axis=0))
+    # A small loop is near a Hopf point, where a coarse look drowns its weak pull in noise.
+    needed = np.minimum(needed, np.where(converged & (aim.extent < 0.1), 1e-10, 1))
     # The multiplier moved when the nudge was made smaller, and may move again.
     moved = abs(linear.largest - was_largest) > 0.2 * abs(1 - linear.largest)
     moved &= (

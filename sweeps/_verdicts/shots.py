@@ -32,7 +32,7 @@ class Shots(Table):
     jumped: np.ndarray  # the aim is a jump from there, still to be checked
     damping: np.ndarray
     trust: np.ndarray
-    coarsest: np.ndarray  # the precision that this map's bends have been found to need
+    coarsest: np.ndarray  # the precision that this map has been found to need
     count: np.ndarray  # of the evaluations so far
     most: np.ndarray
     first_extent: np.ndarray

@@ -100,6 +100,11 @@ def test_a_deep_dip_is_measured_and_is_not_extinction(K, m, dip):
     assert result.persists.all()
 
 
+def test_a_faint_cycle_beside_the_hopf_curve_is_one_attractor():
+    p, q = np.linspace(0.5, 6, 60)[37], np.linspace(0.2, 4, 60)[15]
+    assert_attractors(sweep(models.food_chain, {"p": p, "q": q}), [cycle(None, survivors=ALL)])
+
+
 def test_dimensional_leslie_gower_has_the_scaled_equilibria():
     r, K, h = 2, 50, 3
     params = dict(r=r, K=K, h=h, a=0.1 * K, m=-0.1 * K, q=0.363 * r * K / h, s=0.3 * r * K)
