@@ -90,4 +90,4 @@ def _holds_a_sink(engine: Engine, problem: Problem, sets: Attractors) -> np.ndar
     points = np.concatenate([cloud[:_NEWTON_STARTS] for cloud in sets.fate.cloud])
     cases.y = np.where(np.isneginf(sets.fate.y[each]), -np.inf, points)
     sink, _ = nearby_sinks(engine, problem, cases)
-    return sink.reshape(-1, _NEWTON_STARTS).any(axis=1)
+    return sink.reshape(-1, _NEWTON_STARTS).sum(axis=1) > 0
