@@ -1,7 +1,6 @@
 """Feeding a kernel: any number of trajectories in, blocks of lanes on the device, results out."""
 
 import threading
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import prod
@@ -18,9 +17,6 @@ from sweeps._engine.system import System
 Result = TypeVar("Result")
 _CALL_STEPS = 2**23  # lane steps in one call on a CPU: about a second, and then a stop is heard
 _FEW_FOR_A_GPU = 512
-_NARROW = Layout(8, 1)  # one vector register
-_narrowed: set[Any] = set()  # the work for which it has been compiled
-_STRAGGLER_STEPS = 2**17  # this many in nearly empty blocks are worth compiling the narrow layout
 
 
 class Stopped(Exception):
@@ -28,7 +24,10 @@ class Stopped(Exception):
 
 
 def cpu_layout(system: System) -> Layout:
-    """Wide enough to hide latency, and narrow enough for the stages to stay in cache."""
+    """Wide enough to hide latency, and narrow enough for the stages to stay in cache.
+
+    There is one width for all work, since another would round differently and part chaotic orbits.
+    """
     return Layout(32, 64) if system.size <= 8 else Layout(16, 8)
 
 
@@ -57,7 +56,6 @@ class Engine:
     stop: threading.Event = field(default_factory=threading.Event)
     useful_steps: int = 0
     lane_steps: int = 0
-    _straggling: Counter[Any] = field(default_factory=Counter)
 
     @property
     def watch_capacity(self) -> int:
@@ -87,7 +85,7 @@ class Engine:
         while done < count or not outputs:
             if self.stop.is_set():
                 raise Stopped
-            device, layout, taken = self._next_call(kernel, budget[order[done:]], solver)
+            device, layout, taken = self._next_call(budget[order[done:]], solver)
             kit = Kit(self.system, Stepper(solver, layout.unroll))
             recipe = Recipe(kernel, kit, structure, shapes, layout, np.dtype(dtype))
             program = compiled(recipe, device)
@@ -105,7 +103,7 @@ class Engine:
             self._count(result.end.steps[rows], width)
         return result
 
-    def _next_call(self, kernel: Any, budget: np.ndarray, solver: Any) -> tuple[Any, Layout, int]:
+    def _next_call(self, budget: np.ndarray, solver: Any) -> tuple[Any, Layout, int]:
         """Where to run the first of these lanes, in which layout, and how many of them."""
         device, layout = self.device, self.layout
         longest = budget[0] if len(budget) else 0
@@ -118,12 +116,6 @@ class Engine:
             if device.platform != "cpu":
                 memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
                 layout = gpu_layout(self.system, memory)
-            elif longest and (budget[:32] > 0.3 * longest).sum() <= _NARROW.width:
-                work = self.system.fingerprint, kernel, solver
-                self._straggling[work] += int(longest)
-                if self._straggling[work] >= _STRAGGLER_STEPS:
-                    _narrowed.add(work)
-                layout = _NARROW if work in _narrowed else cpu_layout(self.system)
             else:
                 layout = cpu_layout(self.system)
         blocks = int(np.clip(_CALL_STEPS // (layout.width * longest + 1), 1, layout.blocks))
