@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sweeps._backend import warn_if_slow
 from sweeps._devices import core_count as core_count
 from sweeps._devices import default_devices as default_devices
 from sweeps._engine.lanes import Engine
@@ -62,8 +61,6 @@ class Workers(Pool):
         on_cpu = devices[0].platform == "cpu"
         super().__init__(len(devices), job_size(system.size, on_cpu))
         self.engines = [Engine(system, device, stop=self.stop) for device in devices]
-        if on_cpu:
-            warn_if_slow()
 
     def describe(self) -> str:
         return name_devices(engine.device for engine in self.engines)

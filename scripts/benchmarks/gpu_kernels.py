@@ -23,11 +23,12 @@ from sweeps._engine.cursor import BURST, Kit, Start
 from sweeps._engine.follow import Section, follow
 from sweeps._engine.frames import carry_frame
 from sweeps._engine.lanes import gpu_layout
-from sweeps._engine.programs import Recipe
+from sweeps._engine.recipe import Recipe
 from sweeps._engine.series import record
 from sweeps._engine.steppers import Stepper
 from sweeps._engine.stretch import Tangent, stretch
 from sweeps._engine.system import Frame, System
+from sweeps._engine.xla_program import trace
 
 MEMORY = 80 * 2**30
 A100 = f"""
@@ -59,7 +60,7 @@ SECTION = Section(STATE, STATE, STATE, NUMBER, NUMBER, NUMBER, NUMBER)
 def kernel_step(kernel: Callable[..., Any], solver: Any, arguments: Any, gpu: Any) -> Cost:
     leaves, structure = jax.tree.flatten((START, *arguments))
     kit, shapes = Kit(SYSTEM, Stepper(solver, LAYOUT.unroll)), tuple(map(np.shape, leaves))
-    traced, _ = Recipe(kernel, kit, structure, shapes, LAYOUT, np.dtype(float)).trace(gpu)
+    traced, _ = trace(Recipe(kernel, kit, structure, shapes, LAYOUT, np.dtype(float)), gpu)
     burst = turn_cost(traced.lower().compile().as_text(), inner_turns=2)  # of Newton's method
     return Cost(*np.divide(burst, BURST))
 

@@ -1,5 +1,6 @@
 """Adaptive stepping: where each lane is, and one attempt to move it on."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -73,9 +74,7 @@ class Attempt(NamedTuple):
 
 
 def plain_flow(system: System, frame: Frame) -> Flow:
-    return Flow(
-        lambda y: (system.linear(y[0], frame),), lambda t, v: (system.rate(t, v[0], frame),)
-    )
+    return Flow(lambda y: system.lift(y[0], frame), lambda t, at: (system.rate(t, at, frame),))
 
 
 def begin(flow: Flow, start: Start, *extra: Array) -> Cursor:
@@ -125,9 +124,7 @@ def held(value: Array, start: Start) -> Array:
 
 def advance(kit: Kit, at: Cursor, tried: Attempt, running: Array, accept: Array) -> Cursor:
     """Take the step where `accept`, and choose the next step size where `running`."""
-    # Single precision is enough for a step size, and its logarithm is vectorised.
-    power = jnp.exp(jnp.log(tried.error.astype(jnp.float32)) * (-0.5 / kit.stepper.order))
-    factor = jnp.where(jnp.isnan(power), 0.2, jnp.clip(0.9 * power, 0.2, 5)).astype(at.h.dtype)
+    factor = _step_factor(tried.error, kit.stepper.order)
     h = jnp.where(accept & tried.lands, at.h, tried.h * factor)
     y, slope = jax.tree.map(
         lambda new, old: jnp.where(accept, new, old), tried.step[:2], (at.y, at.slope)
@@ -142,6 +139,15 @@ def advance(kit: Kit, at: Cursor, tried: Attempt, running: Array, accept: Array)
         at.steps + running,
         jnp.where(running, tried.error, at.error),
     )
+
+
+def _step_factor(error: Array, order: float) -> Array:
+    """0.9 error^(-1 / 2 order), from 0.2 to 5. It is right to about 1%, which is plenty."""
+    # The bits of a float, read as an integer, are nearly its logarithm.
+    bits = lax.bitcast_convert_type(error.astype(np.float32), np.int32).astype(error.dtype)
+    log_error = (bits * 2.0**-23 - 126.94) * math.log(2)
+    quarter = jnp.clip(0.25 * math.log(0.9) - log_error * (0.125 / order), -0.4, 0.4)
+    return jnp.where(jnp.isnan(error), 0.2, (1 + quarter * (1 + 0.5 * quarter)) ** 4)
 
 
 def elapsed(kit: Kit, start: Start, at: Cursor) -> Array:

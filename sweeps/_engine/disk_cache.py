@@ -16,7 +16,7 @@ from typing import Any
 
 import diffrax
 import jax
-from jax.experimental import serialize_executable
+import llvmlite
 
 from sweeps._backend import loops_are_whole
 
@@ -34,46 +34,41 @@ def path_for(description: str | None, device: Any) -> Path | None:
     return Path(folder, f"{digest.hexdigest()}.program")
 
 
-def load(path: Path | None, device: Any) -> tuple[Any, Any] | None:
-    if path is None:
-        return None
-    with suppress(Exception):
-        # A program is code, so only the user's own files are trusted.
-        if hasattr(os, "getuid") and path.stat().st_uid != os.getuid():
-            return None
-        content = path.read_bytes()
-        if hashlib.sha256(content[32:]).digest() == content[:32]:
-            (code, inputs, outputs), results = pickle.loads(content[32:])
-            executable = serialize_executable.deserialize_and_load(
-                code, inputs, outputs, backend=device.client, execution_devices=[device]
-            )
-            return executable, results
-    return None
+def load(path: Path | None) -> Any:
+    """What was saved there. Raises an error if nothing sound was."""
+    # A program is code, so only the user's own files are trusted.
+    if path is None or (hasattr(os, "getuid") and path.stat().st_uid != os.getuid()):
+        raise FileNotFoundError(path)
+    content = path.read_bytes()
+    if hashlib.sha256(content[32:]).digest() != content[:32]:
+        raise ValueError(f"{path} is damaged")
+    return pickle.loads(content[32:])
 
 
-def save(path: Path | None, executable: Any, results: Any) -> None:
+def save(path: Path | None, kept: Any) -> None:
     if path is None:
         return
-    with suppress(Exception):
-        content = pickle.dumps((serialize_executable.serialize(executable), results))
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
-            file.write(hashlib.sha256(content).digest() + content)
-        os.replace(file.name, path)
-        kept = sorted(path.parent.glob("*.program"), key=lambda other: other.stat().st_mtime)
-        for stale in kept[:-_KEPT_FILES]:
-            stale.unlink()
+    content = pickle.dumps(kept)
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".program", delete=False) as file:
+        file.write(hashlib.sha256(content).digest() + content)
+    os.replace(file.name, path)
+    files = sorted(path.parent.glob("*.program"), key=lambda other: other.stat().st_mtime)
+    for stale in files[:-_KEPT_FILES]:
+        stale.unlink()
 
 
 @cache
 def _environment() -> str:
     """The engine's source, the libraries, and the processor: nodes may share a home folder."""
-    engine = Path(__file__).parent
-    sources = [*sorted(engine.glob("*.py")), engine.parent / "_field.py"]
+    package = Path(__file__).parents[1]
+    folders = "_engine/*.py", "_native/*.py", "_field.py", "basins/_approach.py"
+    sources = [path for pattern in folders for path in sorted(package.glob(pattern))]
     processor = platform.machine() + platform.node()
     with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = platform.python_version(), jax.__version__, diffrax.__version__
+    versions = [library.__version__ for library in (jax, diffrax, llvmlite)]
+    versions += [platform.python_version(), *platform.libc_ver()]
     flags = os.environ.get("XLA_FLAGS"), loops_are_whole()
     source = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
     return f"{source}{versions}{flags}{processor}"

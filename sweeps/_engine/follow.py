@@ -106,7 +106,7 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
 
     at = cursor.begin(flow, start)
     zero = jnp.zeros_like(start.h)
-    v = system.linear(start.y, start.frame)
+    v = system.lift(start.y, start.frame)[0]
     none = Returns(*[zero] * 8)._replace(distance=zero + jnp.inf, late_distance=zero + jnp.inf)
     first = _Carry(at, v, start.y, start.y, jnp.zeros_like(v), jnp.zeros_like(v), none, zero)
     last = cursor.run_lanes(kit, running, step, first)

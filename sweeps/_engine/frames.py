@@ -33,9 +33,9 @@ def carry_frame(kit: Kit, start: Start, axes: Array, absent: Array, duration: Ar
         return total((a[:, None] * b[None]).transpose(2, 0, 1, 3))
 
     def rate(t: Array, lifted: State) -> State:
-        v, axes = lifted[0], lifted[1].reshape(size, size, -1)
+        v, axes = lifted[0], lifted[2].reshape(size, size, -1)
         unit = jnp.where(absent > 0, 1, system.where_logged(v, jnp.ones_like(v)))
-        slope = system.rate(t, v, frame)
+        slope = system.rate(t, lifted[:2], frame)
         own = jnp.where(absent > 0, 0, system.where_logged(slope, jnp.zeros_like(v)))
         derivative = jax.linearize(lambda v: system.linear_rate(t, v, frame), v)[1]
         moved = jax.vmap(lambda axis: derivative(axis * unit) / unit - own * axis)(axes)
@@ -45,7 +45,7 @@ def carry_frame(kit: Kit, start: Start, axes: Array, absent: Array, duration: Ar
         turned = total(skew[:, :, None] * axes[:, None])
         return slope, turned.reshape(size * size, -1), total(jnp.where(same, shares, 0))
 
-    flow = Flow(lambda y: (system.linear(y[0], frame), y[1]), rate)
+    flow = Flow(lambda y: (*system.lift(y[0], frame), y[1]), rate)
 
     def running(at: Cursor) -> Array:
         short = cursor.elapsed(kit, start, at) < duration * (1 - 1e-9)

@@ -3,16 +3,17 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import prod
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 from sweeps._engine.cursor import BURST, Kit, Start
-from sweeps._engine.programs import Layout, Program, Recipe, compiled
+from sweeps._engine.programs import compiled
+from sweeps._engine.recipe import Layout, Recipe
 from sweeps._engine.steppers import Stepper
 from sweeps._engine.system import System
+from sweeps._native import machine
 
 Result = TypeVar("Result")
 _CALL_STEPS = 2**23  # lane steps in one call on a CPU: about a second, and then a stop is heard
@@ -23,12 +24,14 @@ class Stopped(Exception):
     """The engine was asked to stop."""
 
 
-def cpu_layout(system: System) -> Layout:
-    """Wide enough to hide latency, and narrow enough for the stages to stay in cache.
-
-    There is one width for all work, since another would round differently and part chaotic orbits.
-    """
-    return Layout(32, 64) if system.size <= 8 else Layout(16, 8)
+def cpu_layouts(system: System) -> list[Layout]:
+    """The best first. A kernel has one for all its work, so that it always rounds alike."""
+    small = system.size <= 8
+    # Wide enough to hide latency, and narrow enough for the stages to stay in cache.
+    by_xla = Layout(32, 64) if small else Layout(16, 8)
+    if not (lanes := machine.register_lanes()):
+        return [by_xla]
+    return [Layout(lanes, 2**13, unroll=small, native=True), by_xla]
 
 
 def gpu_layout(system: System, memory: int) -> Layout:
@@ -71,74 +74,60 @@ class Engine:
     ) -> Result:
         """Apply `kernel` to every row of `arguments`. No row's result depends on another row."""
         leaves, structure = jax.tree.flatten(arguments)
+        leaves = [np.ascontiguousarray(leaf, float) for leaf in leaves]
         count, shapes = len(leaves[0]), tuple(leaf.shape[1:] for leaf in leaves)
+        if any(len(leaf) != count for leaf in leaves):
+            raise ValueError(f"The arguments of {kernel.__name__} differ in their count of rows.")
         budget = arguments[0].steps if isinstance(arguments[0], Start) else np.zeros(count)
         # Lanes of a block wait for its slowest, so like budgets go together.
-        uneven = count > 0 and budget.max() > 1.1 * budget.min()
-        order = np.argsort(-budget, kind="stable") if uneven else np.arange(count)
-        table = np.empty((sum(map(prod, shapes)), count))
-        columns = (leaf.take(order, axis=0) if uneven else leaf for leaf in leaves)
-        np.concatenate([a.reshape(count, prod(a.shape[1:])).T for a in columns], out=table)
+        waiting = np.argsort(-budget, kind="stable")
 
-        outputs: list[np.ndarray] = []
-        calls, done = [], 0
-        while done < count or not outputs:
+        results: list[np.ndarray] = []
+        calls = []
+        while len(waiting) or not results:
             if self.stop.is_set():
                 raise Stopped
-            device, layout, taken = self._next_call(budget[order[done:]], solver)
-            kit = Kit(self.system, Stepper(solver, layout.unroll))
-            recipe = Recipe(kernel, kit, structure, shapes, layout, np.dtype(dtype))
-            program = compiled(recipe, device)
-            outputs.append(_call(program, layout, table[:, done : done + taken], dtype))
-            calls.append((order[done : done + taken], layout.width))
-            done += taken
+            device, layouts = self._choices(len(waiting), solver)
+            for layout in layouts:
+                kit = Kit(self.system, Stepper(solver, layout.unroll))
+                recipe = Recipe(kernel, kit, structure, shapes, layout, np.dtype(dtype))
+                if program := compiled(recipe, device):
+                    break
+            assert program, "the last layout is XLA's, which takes any kernel"
+            kinds, outline = jax.tree.flatten(program.results)
+            results = results or [np.empty((count, *kind.shape[1:])) for kind in kinds]
+            if len(waiting):
+                blocks = _CALL_STEPS // (layout.width * budget[waiting[0]] + 1)
+                taken = int(min(max(blocks, 1), layout.blocks)) * layout.width
+                rows, waiting = waiting[:taken], waiting[taken:]
+                program(leaves, results, rows)
+                calls.append((rows, layout.width))
 
-        output = np.concatenate(outputs, axis=1)
-        if uneven:
-            place = np.empty_like(order)
-            place[order] = np.arange(count)
-            output = output.take(place, axis=1)
-        result = program.unpack(output)
+        result = jax.tree.unflatten(
+            outline,
+            [array != 0 if kind.dtype == bool else array for array, kind in zip(results, kinds)],
+        )
         for rows, width in calls if hasattr(result, "end") else ():
             self._count(result.end.steps[rows], width)
         return result
 
-    def _next_call(self, budget: np.ndarray, solver: Any) -> tuple[Any, Layout, int]:
-        """Where to run the first of these lanes, in which layout, and how many of them."""
-        device, layout = self.device, self.layout
-        longest = budget[0] if len(budget) else 0
+    def _choices(self, count: int, solver: Any) -> tuple[Any, list[Layout]]:
+        """Where to run so many lanes, and the layouts to try."""
         if Stepper(solver).couples_lanes:
-            device, layout = any_device(), Layout(1, 32)
-        elif layout is None:
-            # A GPU takes as long over a few stragglers as over a full block, and a core far less.
-            if len(budget) < _FEW_FOR_A_GPU:
-                device = device if device.platform == "cpu" else any_device()
-            if device.platform != "cpu":
-                memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
-                layout = gpu_layout(self.system, memory)
-            else:
-                layout = cpu_layout(self.system)
-        blocks = int(np.clip(_CALL_STEPS // (layout.width * longest + 1), 1, layout.blocks))
-        return device, layout, min(blocks * layout.width, len(budget))
+            return any_device(), [Layout(1, 32)]
+        device = self.device
+        if self.layout is not None:
+            return device, [self.layout]
+        # A GPU takes as long over a few stragglers as over a full block, and a core far less.
+        if count < _FEW_FOR_A_GPU and device.platform != "cpu":
+            device = any_device()
+        if device.platform == "cpu":
+            return device, cpu_layouts(self.system)
+        memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
+        return device, [gpu_layout(self.system, memory)]
 
     def _count(self, steps: np.ndarray, width: int) -> None:
         if len(steps):
             longest = np.maximum.reduceat(steps, np.arange(0, len(steps), width))
             self.useful_steps += int(steps.sum())
             self.lane_steps += int(np.ceil(longest / BURST).sum()) * BURST * width
-
-
-def _call(program: Program, layout: Layout, table: np.ndarray, dtype: Any) -> np.ndarray:
-    """The results for each column of `table`. Spare lanes repeat the last."""
-    rows, count = table.shape
-    used = -(-count // layout.width)
-    if not used:
-        return np.empty((program.output_rows, 0))
-    if spare := used * layout.width - count:
-        table = np.concatenate([table, np.repeat(table[:, -1:], spare, axis=1)], axis=1)
-    packed = np.empty((layout.blocks, rows, layout.width), dtype)
-    with np.errstate(over="ignore"):
-        packed[:used] = table.reshape(rows, used, -1).swapaxes(0, 1)
-    with jax.enable_x64(True):
-        result = np.asarray(program.executable(np.int32(used), packed))
-    return result[:used].swapaxes(0, 1).reshape(-1, count + spare)[:, :count]

@@ -37,7 +37,7 @@ class Rows:
     def suit(self, tree: Any) -> bool:
         leaves = jax.tree.leaves(tree)
         few = sum(leaf.size for leaf in leaves) <= _MOST_ROWS * self.width
-        return few and all(self._fits(leaf.shape) for leaf in leaves)
+        return few and self.width > 1 and all(self._fits(leaf.shape) for leaf in leaves)
 
     def split(self, tree: Any) -> Any:
         """With a list of rows for each array that is more than one."""

@@ -46,8 +46,8 @@ class _Carry(NamedTuple):
 def stretch(kit: Kit, start: Start, tangent: Tangent) -> Stretch:
     system, frame = kit.system, start.frame
     flow = Flow(
-        lambda y: (system.linear(y[0], frame), y[1]),
-        lambda t, lifted: system.tangent_rate(t, lifted[0], lifted[1], frame),
+        lambda y: (*system.lift(y[0], frame), y[1]),
+        lambda t, lifted: system.tangent_rate(t, lifted[:2], lifted[2], frame),
     )
 
     def step(carry: _Carry, running: Array) -> _Carry:
@@ -87,7 +87,7 @@ def stretch(kit: Kit, start: Start, tangent: Tangent) -> Stretch:
         return carry, (cursor.elapsed(kit, start, at), carry.growth, at.y[0], at.h)
 
     at = cursor.begin(flow, start, tangent.direction)
-    v = system.linear(start.y, frame)
+    v = system.lift(start.y, frame)[0]
     first = _Carry(at, v, jnp.zeros_like(at.t), start.y, start.y, jnp.zeros_like(v))
     last, samples = lax.scan(sample, first, jnp.asarray(_MARKS, start.h.dtype))
     end = cursor.finish(kit, start, last.at)

@@ -4,7 +4,6 @@ Each state is divided by its scale, which makes every test free of units. Call t
 engine integrates `y`, which is `log v` for a population and `v` for any other state.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,10 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from sweeps._engine.exponential import exponentials
 from sweeps._field import rates
 from sweeps._model import Model
 
 Lanes: TypeAlias = Any  # NumPy with the lanes first on the host; JAX with them last in a kernel
+Lifted: TypeAlias = tuple[Array, ...]  # v, and dy/dv
 
 # The field sees no population below exp(floor), where growth per head no longer depends on it,
 # while the logarithm itself may sink without limit. The product of two floors is still a float.
@@ -78,39 +79,39 @@ class System:
 
     # On the device, lanes last.
 
-    def linear(self, y: Array, frame: Frame) -> Array:
+    def lift(self, y: Array, frame: Frame) -> Lifted:
         if not self.model.populations:
-            return y
+            return y, jnp.ones_like(y)
         floor, ceiling = (FLOOR, CEILING) if y.dtype == np.float64 else (_FLOOR_32, _CEILING_32)
-        top = frame.ceiling if y.dtype == np.float64 else jnp.minimum(frame.ceiling, ceiling)
-        return self.where_logged(_exp(jnp.maximum(jnp.minimum(y, top), floor)), y)
+        top = frame.ceiling if y.dtype == np.float64 else jnp.clip(frame.ceiling, floor, ceiling)
+        v, inverse = exponentials(jnp.maximum(jnp.where(y > top, top, y), floor))
+        return self.where_logged(v, y), self.where_logged(inverse, jnp.ones_like(y))
 
     def linear_rate(self, t: Array, v: Array, frame: Frame) -> Array:
         """dv/dt."""
         return self._field(t, v * frame.scale, frame.theta) * (1 / frame.scale)
 
-    def rate(self, t: Array, v: Array, frame: Frame) -> Array:
-        """dy/dt, given `v`."""
-        linear = self.linear_rate(t, v, frame)
-        if not self.model.populations:
-            return linear
-        rate = self.where_logged(linear / v, linear)
+    def rate(self, t: Array, lifted: Lifted, frame: Frame) -> Array:
+        """dy/dt."""
+        v, inverse = lifted
+        rate = self.linear_rate(t, v, frame) * inverse
         for index in self.cancelling:
             row = (np.arange(self.size) == index)[:, None]
             rate = jnp.where(row & (v < 1e-5), self._rare_rate(t, v, frame, row), rate)
         return rate
 
-    def tangent_rate(self, t: Array, v: Array, dy: Array, frame: Frame) -> tuple[Array, Array]:
+    def tangent_rate(
+        self, t: Array, lifted: Lifted, dy: Array, frame: Frame
+    ) -> tuple[Array, Array]:
         """dy/dt, and its derivative along `dy`."""
+        v, inverse = lifted
         dv = self.where_logged(v * dy, dy)
-        if self.cancelling or not self.model.populations:
-            return jax.jvp(lambda v: self.rate(t, v, frame), (v,), (dv,))
-        # Written out, since the quotient rule would square a population of 1e-130.
+        if self.cancelling:
+            changes = dv, self.where_logged(-inverse * dy, jnp.zeros_like(dy))
+            return jax.jvp(lambda *lifted: self.rate(t, lifted, frame), lifted, changes)
         linear, change = jax.jvp(lambda v: self.linear_rate(t, v, frame), (v,), (dv,))
-        return (
-            self.where_logged(linear / v, linear),
-            self.where_logged((change - linear * dy) / v, change),
-        )
+        rate = linear * inverse
+        return rate, self.where_logged(change * inverse - rate * dy, change)
 
     def wrap(self, gap: Array) -> Array:
         """The whole turns in `gap`, to be taken off it."""
@@ -148,23 +149,3 @@ class System:
 def total(rows: Array) -> Array:
     """The sum over the first axis. Spelt out when short, so that XLA fuses it."""
     return sum(rows[1:], rows[0]) if len(rows) <= _FEW_STATES else rows.sum(axis=0)
-
-
-@jax.custom_jvp
-def _exp(x: Array) -> Array:
-    """exp on [-700, 700], to rounding. XLA's own is not vectorised in every release."""
-    if x.dtype != np.float64:
-        return jnp.exp(x)
-    doublings = jnp.round(x * (1 / math.log(2)))
-    rest = x - doublings * math.log(2)
-    square = rest * rest
-    pairs = [1 / math.factorial(n) + rest * (1 / math.factorial(n + 1)) for n in range(0, 14, 2)]
-    series = pairs[-1]
-    for pair in pairs[-2::-1]:
-        series = series * square + pair
-    # Adding 2^52 leaves the biased exponent in the low bits; the shift moves it into place.
-    bits = jax.lax.bitcast_convert_type(doublings + (2.0**52 + 1023), jnp.int64) << 52
-    return series * jax.lax.bitcast_convert_type(bits, jnp.float64)
-
-
-_exp.defjvps(lambda tangent, value, _: value * tangent)

@@ -38,7 +38,7 @@ def approach(kit: Kit, start: Start, ball: Ball) -> Approach:
     system, flow = kit.system, cursor.plain_flow(kit.system, start.frame)
 
     def locate(y: Array) -> tuple[Array, Array]:
-        gap = system.linear(y, start.frame) - ball.centre
+        gap = system.lift(y, start.frame)[0] - ball.centre
         gap -= system.wrap(gap)
         square = total((gap / ball.radii) ** 2)
         return square, (square < 1) & (total(gap**2) < ball.core**2)

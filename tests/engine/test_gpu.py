@@ -20,11 +20,12 @@ from sweeps._engine.cursor import Kit, Start
 from sweeps._engine.follow import Section, follow
 from sweeps._engine.frames import carry_frame
 from sweeps._engine.local import linearise, velocity
-from sweeps._engine.programs import Layout, Recipe
+from sweeps._engine.recipe import Layout, Recipe
 from sweeps._engine.series import record
 from sweeps._engine.steppers import Stepper
 from sweeps._engine.stretch import Tangent, stretch
 from sweeps._engine.system import Frame, System
+from sweeps._engine.xla_program import trace
 from sweeps.basins._approach import Ball, approach
 
 GIB = 2**30
@@ -70,7 +71,7 @@ def lowered_for_cuda(kernel, system, solver=None, dtype="float64"):
     layout = lanes.gpu_layout(system, 40 * GIB)
     leaves, structure = jax.tree.flatten(one_lane(kernel, system))
     kit, shapes = Kit(system, Stepper(solver, layout.unroll)), tuple(map(np.shape, leaves))
-    traced, _ = Recipe(kernel, kit, structure, shapes, layout, np.dtype(dtype)).trace()
+    traced, _ = trace(Recipe(kernel, kit, structure, shapes, layout, np.dtype(dtype)))
     with jax.enable_x64(True):
         export = jax.export.export(jax.jit(jaxpr_as_fun(traced.jaxpr)), platforms=["cuda"])
         return export(*traced.jaxpr.in_avals).mlir_module()
@@ -125,7 +126,7 @@ def test_the_lanes_fit_the_memory(states, memory):
         kit = Kit(system, Stepper(solver and diffrax.HalfSolver(solver), layout.unroll))
         leaves, structure = jax.tree.flatten(one_lane(kernel, system))
         shapes = tuple(map(np.shape, leaves))
-        traced, _ = Recipe(kernel, kit, structure, shapes, layout, np.dtype(float)).trace()
+        traced, _ = trace(Recipe(kernel, kit, structure, shapes, layout, np.dtype(float)))
         arrays = [*traced.jaxpr.in_avals, *traced.jaxpr.out_avals]
         assert 2 * sum(8 * array.size for array in arrays) < memory  # two threads share a GPU
 

@@ -9,15 +9,22 @@ import pytest
 from reading import sweep
 
 from sweeps import Model, models
-from sweeps._engine import programs
+from sweeps._engine import native_program, programs, xla_program
+from sweeps._native import machine
 
 
 @pytest.fixture
 def compilations(monkeypatch):
-    """The recipes that are traced from now on."""
-    traced, trace = [], programs.Recipe.trace
-    monkeypatch.setattr(programs.Recipe, "trace", lambda *a: traced.append(a[0]) or trace(*a))
-    return traced
+    """The recipes that are compiled from now on."""
+    recipes = []
+    for module, name in (native_program, "_compile"), (xla_program, "trace"):
+
+        def watched(recipe, *rest, original=getattr(module, name)):  # noqa: B008
+            recipes.append(recipe)
+            return original(recipe, *rest)
+
+        monkeypatch.setattr(module, name, watched)
+    return recipes
 
 
 def decay(rate):
@@ -83,9 +90,14 @@ def test_the_users_xla_flags_are_kept():
 
 
 @pytest.mark.parametrize(
-    ("before", "warnings"), [("import jax", 0), ("import jax; jax.devices()", 1)]
+    ("before", "field", "warnings"),
+    [
+        ("pass", "-jax.numpy.sort(u)", 0),
+        ("jax.devices()", "-jax.numpy.sort(u)", 1),
+        ("jax.devices()", "-u", 0 if machine.register_lanes() else 1),
+    ],
 )
-def test_a_back_end_that_had_started_is_mentioned_once(before, warnings):
-    run = "sweeps.sweep(sweeps.Model(lambda t, u, p: -u, 'x'), initial=[[1.0]])"
-    errors = python(f"{before}; import sweeps; {run}; {run}").stderr
+def test_a_back_end_that_had_started_is_mentioned_once_if_it_matters(before, field, warnings):
+    run = f"sweeps.sweep(sweeps.Model(lambda t, u, p: {field}, ('x', 'y')), initial=[[1.0, 1.0]])"
+    errors = python(f"import jax; {before}; import sweeps; {run}; {run}").stderr
     assert errors.count("put `import sweeps` above") == warnings

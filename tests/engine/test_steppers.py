@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from reading import assert_attractors, sweep
 
 from sweeps import models
+from sweeps._engine.exponential import exponentials
 from sweeps._engine.steppers import Flow, Stepper
-from sweeps._engine.system import _exp
 
 
 def rate(t, u):
@@ -58,7 +58,9 @@ def test_an_implicit_solver_of_ones_choice_on_a_stiff_model():
     assert_attractors(sweep(case.model, initial=2, solver=diffrax.Kvaerno3()), case.attractors)
 
 
-@given(st.floats(-700, 700))
-def test_the_engines_exponential(x):
+@given(st.floats(-1, 1), st.sampled_from([(np.float64, 700), (np.float32, 80)]))
+def test_the_engines_exponentials(share, kind):
+    dtype, x = kind[0], float(kind[0](share * kind[1]))
     with jax.enable_x64(True):
-        np.testing.assert_allclose(_exp(jnp.float64(x)), np.exp(x), rtol=2e-16 * (4 + abs(x)))
+        found = exponentials(jnp.asarray(x, dtype))
+    np.testing.assert_allclose(found, np.exp([x, -x]), rtol=np.finfo(dtype).eps * (4 + abs(x)))

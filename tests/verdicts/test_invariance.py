@@ -11,7 +11,7 @@ from reading import sweep, words
 
 from sweeps import Model, models
 from sweeps._engine import lanes
-from sweeps._engine.programs import Layout
+from sweeps._engine.recipe import Layout
 
 factors = st.floats(-6, 6).map(lambda power: 10**power)
 CELLS = {
@@ -97,9 +97,9 @@ def test_threads_change_nothing(threads, monkeypatch):
     xr.testing.assert_equal(usual, other)
 
 
-def test_the_count_of_lanes_changes_no_verdict(monkeypatch):
+def test_the_compiler_and_the_count_of_lanes_change_no_verdict(monkeypatch):
     usual = sweep(models.holling_tanner, CELLS["holling_tanner"], 100)
-    monkeypatch.setattr(lanes, "cpu_layout", lambda system: Layout(5, 3))
+    monkeypatch.setattr(lanes, "cpu_layouts", lambda system: [Layout(5, 3)])
     assert_same_verdicts(usual, sweep(models.holling_tanner, CELLS["holling_tanner"], 100))
 
 

@@ -1,0 +1,45 @@
+"""A kernel compiled straight to this processor's vector instructions."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from sweeps._engine.cursor import Start
+from sweeps._engine.recipe import Recipe, without_rows
+from sweeps._native import machine
+from sweeps._native.code import Unsupported
+from sweeps._native.module import write_module
+
+
+class NativeProgram:
+    machine_code: bytes
+
+    def __init__(self, recipe: Recipe, device: Any, kept: Any = None) -> None:
+        self.machine_code, self.results = kept or _compile(recipe)
+        self.function = machine.Function(self.machine_code)
+
+    def keep(self) -> Any:
+        return self.machine_code, self.results
+
+    def __call__(
+        self, arguments: list[np.ndarray], into: list[np.ndarray], rows: np.ndarray
+    ) -> None:
+        self.function([*arguments, *into], rows)
+
+
+def _compile(recipe: Recipe) -> tuple[bytes, Any]:
+    def one_lane(*leaves: jax.Array) -> Any:
+        first, *others = recipe.structure.unflatten(leaves)
+        if isinstance(first, Start):  # only XLA needs it hidden
+            first = first._replace(one=jnp.ones_like(first.one))
+        return recipe.kernel(recipe.kit, first, *others)
+
+    shapes = [jax.ShapeDtypeStruct((*shape, 1), recipe.dtype) for shape in recipe.shapes]
+    traced, results = jax.make_jaxpr(one_lane, return_shape=True)(*shapes)
+    try:
+        machine_code = machine.compile_module(write_module(traced, recipe.layout.width))
+    except Exception as error:  # such as a jaxpr of a later JAX; XLA will still take it
+        raise Unsupported(error) from error
+    return machine_code, without_rows(results)
