@@ -12,6 +12,7 @@ import numpy as np
 
 from sweeps._devices import core_count as core_count
 from sweeps._devices import default_devices as default_devices
+from sweeps._engine.cores import Cores
 from sweeps._engine.lanes import Engine
 from sweeps._engine.system import System
 from sweeps._progress import name_devices
@@ -32,12 +33,12 @@ class Pool(ABC):
 
     def __init__(self, hands: int, job_size: int) -> None:
         self.hands, self.job_size = hands, job_size  # `hands` jobs run at once
-        self.stop = threading.Event()
+        self.least_job, self.stop = _LEAST_JOB, threading.Event()
 
     def deal(self, count: int, trajectories: int) -> list[np.ndarray]:
         """Deal `count` items like cards, so that hard regions are shared evenly among the jobs."""
         rounds = -(-trajectories // (self.job_size * self.hands))
-        jobs = min(rounds * self.hands, -(-trajectories // _LEAST_JOB), count)
+        jobs = min(rounds * self.hands, -(-trajectories // self.least_job), count)
         return [np.arange(first, count, jobs) for first in range(jobs)]
 
     @abstractmethod
@@ -60,7 +61,10 @@ class Workers(Pool):
     def __init__(self, system: System, devices: list[Any]) -> None:
         on_cpu = devices[0].platform == "cpu"
         super().__init__(len(devices), job_size(system.size, on_cpu))
-        self.engines = [Engine(system, device, stop=self.stop) for device in devices]
+        if on_cpu:  # one job can use every core, and each would bring its own tail of stragglers
+            self.least_job = self.job_size // 2
+        self.cores = Cores(len(devices) if on_cpu else 0)
+        self.engines = [Engine(system, each, stop=self.stop, cores=self.cores) for each in devices]
 
     def describe(self) -> str:
         return name_devices(engine.device for engine in self.engines)
@@ -75,7 +79,8 @@ class Workers(Pool):
         def work(index: int, job: tuple[Any, ...]) -> tuple[int, Result]:
             engine = idle.get()
             try:
-                return index, function(engine, *job)
+                with self.cores.occupied():
+                    return index, function(engine, *job)
             finally:
                 idle.put(engine)
 

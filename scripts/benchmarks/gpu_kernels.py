@@ -22,7 +22,8 @@ import sweeps
 from sweeps._engine.cursor import BURST, Kit, Start
 from sweeps._engine.follow import Section, follow
 from sweeps._engine.frames import carry_frame
-from sweeps._engine.lanes import gpu_layout
+from sweeps._engine.layouts import gpu_layout
+from sweeps._engine.packing import Packing
 from sweeps._engine.recipe import Recipe
 from sweeps._engine.series import record
 from sweeps._engine.steppers import Stepper
@@ -58,9 +59,9 @@ SECTION = Section(STATE, STATE, STATE, NUMBER, NUMBER, NUMBER, NUMBER)
 
 
 def kernel_step(kernel: Callable[..., Any], solver: Any, arguments: Any, gpu: Any) -> Cost:
-    leaves, structure = jax.tree.flatten((START, *arguments))
-    kit, shapes = Kit(SYSTEM, Stepper(solver, LAYOUT.unroll)), tuple(map(np.shape, leaves))
-    traced, _ = trace(Recipe(kernel, kit, structure, shapes, LAYOUT, np.dtype(float)), gpu)
+    packing, *_ = Packing.pack(jax.tree.map(lambda array: array[None], (START, *arguments)))
+    kit = Kit(SYSTEM, Stepper(solver, LAYOUT.unroll))
+    traced, _ = trace(Recipe(kernel, kit, packing, LAYOUT, np.dtype(float)), gpu)
     burst = turn_cost(traced.lower().compile().as_text(), inner_turns=2)  # of Newton's method
     return Cost(*np.divide(burst, BURST))
 

@@ -27,9 +27,20 @@ def audited_group(
     attractors, label = group(engine, problem, found)
     chaotic = attractors.fate.outcome == Outcome.CHAOS
     chaotic[label[:trusted]] = False
-    if chaotic.any() and _audit(engine, problem, found, attractors, label, np.flatnonzero(chaotic)):
-        return group(engine, problem, found)
-    return attractors, label
+    if not chaotic.any():
+        return attractors, label
+    changed = _audit(engine, problem, found, attractors, label, np.flatnonzero(chaotic))
+    if not len(again := np.flatnonzero(np.isin(found.case.cell, changed))):
+        return attractors, label
+    kept = np.flatnonzero(~np.isin(attractors.case.cell, changed))
+    regrouped, new_label = group(engine, problem, found[again])
+    label = np.where(label >= 0, np.searchsorted(kept, label), -1)
+    label[again] = np.where(new_label >= 0, len(kept) + new_label, -1)
+    # Back into the order of first finding.
+    used, first = np.unique(label, return_index=True)
+    order = np.argsort(first[used >= 0])
+    together = Attractors.concatenate([attractors[kept], regrouped])
+    return together[order], np.append(np.argsort(order), -1)[label]
 
 
 def _audit(
@@ -39,8 +50,8 @@ def _audit(
     attractors: Attractors,
     label: np.ndarray,
     chaotic: np.ndarray,
-) -> bool:
-    """Returns whether any fate in `found` was changed.
+) -> np.ndarray:
+    """Returns the cells in which a fate of `found` was changed.
 
     A set is suspect if an orbit of its cell wandered and then ended elsewhere, if the cell has a
     regular attractor with the same survivors, or if a stable equilibrium lies among its points.
@@ -53,13 +64,13 @@ def _audit(
     suspect |= np.isin(home[chaotic], home[attractors.fate.outcome != Outcome.CHAOS])
     suspect |= _holds_a_sink(engine, problem, sets)
     if not suspect.any():
-        return False
+        return np.empty(0, int)
     settings = problem.settings
     steps = min(_AUDIT_STEPS * settings.chaos_steps, settings.max_steps // 3)
     later = _run_on(engine, problem, sets[suspect], steps)
     left = ~np.isin(later.outcome, (Outcome.CHAOS, Outcome.UNDECIDED))
     if not len(rows := np.flatnonzero(np.isin(label, chaotic[suspect][left]))):
-        return False
+        return np.empty(0, int)
     # The first row of each set is the orbit that has just been seen to leave.
     ends, leaders = fates[rows], np.unique(label[rows], return_index=True)[1]
     ends[leaders] = later[left]
@@ -73,7 +84,7 @@ def _audit(
     ends.time += fates.time[rows]
     ends.steps += fates.steps[rows]
     fates[rows] = ends
-    return True
+    return found.case.cell[rows]
 
 
 def _run_on(engine: Engine, problem: Problem, found: Attractors, steps: int) -> Fates:

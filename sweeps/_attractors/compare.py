@@ -8,7 +8,7 @@ from sweeps._engine.follow import Section, follow
 from sweeps._engine.lanes import Engine
 from sweeps._engine.stretch import SAMPLES, Tangent, stretch
 from sweeps._engine.system import FLOOR, System
-from sweeps._table import row_max, size
+from sweeps._table import dot, row_max, size
 from sweeps._verdicts.batch import integrate, spans
 from sweeps._verdicts.fates import Fates
 from sweeps._verdicts.problem import Problem
@@ -105,9 +105,16 @@ def _nearest(points: np.ndarray, among: np.ndarray, count: int) -> tuple[np.ndar
 
 def _mixing(a: np.ndarray, b: np.ndarray) -> float:
     """The share of the points whose nearest neighbour is in the other sample."""
-    points = np.concatenate([a, b])
-    pair, index = _nearest(points, points, 2)[1], np.arange(len(points))
-    nearest = np.where(pair[:, 0] == index, pair[:, 1], pair[:, 0])
+    points = np.concatenate([a, b], dtype=float)
+    index = np.arange(len(points))
+    if len(points) <= 2 * SAMPLES:  # too few to repay a tree
+        points = points - points.mean(axis=0)
+        apart = dot(points, points) - points @ (2 * points.T)  # but for a constant in each row
+        apart[index, index] = np.inf
+        nearest = apart.argmin(axis=1)
+    else:
+        pair = _nearest(points, points, 2)[1]
+        nearest = np.where(pair[:, 0] == index, pair[:, 1], pair[:, 0])
     return float(np.mean((nearest < len(a)) != (index < len(a))))
 
 

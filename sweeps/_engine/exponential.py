@@ -19,19 +19,17 @@ def exponentials(x: Array) -> Pair:
     They share one cosh and one sinh, which is far cheaper than dividing by the first.
     """
     single, info = x.dtype == np.float32, np.finfo(x.dtype)
-    doublings = jnp.round(x * (1 / math.log(2)))
+    # Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
+    shifter = 2.0**info.nmant + info.maxexp - 1
+    shifted = x * (1 / math.log(2)) + shifter
+    doublings = jnp.abs(shifted) - shifter  # without the abs, XLA would cancel the two
+    bits = lax.bitcast_convert_type(shifted, np.int32 if single else np.int64) << info.nmant
+    inverse_bits = (2 * (info.maxexp - 1) << info.nmant) - bits
+    up, down = (lax.bitcast_convert_type(power, x.dtype) for power in (bits, inverse_bits))
+
     rest = x - doublings * math.log(2)
-    square = rest * rest
-    cosh, sinh = (_horner(terms, square) for terms in _series(3 if single else 5))
-    sinh *= rest
-
-    def two_to(power: Array) -> Array:
-        """Adding 2^nmant leaves the biased exponent in the low bits, to be shifted into place."""
-        biased = power + (2.0**info.nmant + info.maxexp - 1)
-        bits = lax.bitcast_convert_type(biased, np.int32 if single else np.int64)
-        return lax.bitcast_convert_type(bits << info.nmant, x.dtype)
-
-    return (cosh + sinh) * two_to(doublings), (cosh - sinh) * two_to(-doublings)
+    cosh, sinh = (_polynomial(terms, rest * rest) for terms in _series(3 if single else 5))
+    return (cosh + rest * sinh) * up, (cosh - rest * sinh) * down
 
 
 @exponentials.defjvp
@@ -52,8 +50,9 @@ def _series(degree: int) -> list[list[float]]:
     return [economised(2), economised(3)]
 
 
-def _horner(terms: list[float], x: Array) -> Array:
-    value = terms[-1] * x + terms[-2]
-    for term in terms[-3::-1]:
-        value = value * x + term
+def _polynomial(terms: list[float], x: Array) -> Array:
+    """In pairs of terms, which need not wait for each other."""
+    value, *pairs = (low + high * x for low, high in zip(terms[-2::-2], terms[::-2]))
+    for pair in pairs:
+        value = value * (x * x) + pair
     return value

@@ -1,44 +1,35 @@
 """Feeding a kernel: any number of trajectories in, blocks of lanes on the device, results out."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
-from sweeps._engine.cursor import BURST, Kit, Start
+from sweeps._engine import layouts
+from sweeps._engine.cores import Cores
+from sweeps._engine.cursor import Kit, Start
+from sweeps._engine.packing import Packing
 from sweeps._engine.programs import compiled
-from sweeps._engine.recipe import Layout, Recipe
+from sweeps._engine.recipe import Layout, Program, Recipe
 from sweeps._engine.steppers import Stepper
 from sweeps._engine.system import System
-from sweeps._native import machine
 
 Result = TypeVar("Result")
-_CALL_STEPS = 2**23  # lane steps in one call on a CPU: about a second, and then a stop is heard
 _FEW_FOR_A_GPU = 512
+_MOMENT = 2000  # lane steps that are over before another thread could wake
 
 
 class Stopped(Exception):
     """The engine was asked to stop."""
 
 
-def cpu_layouts(system: System) -> list[Layout]:
-    """The best first. A kernel has one for all its work, so that it always rounds alike."""
-    small = system.size <= 8
-    # Wide enough to hide latency, and narrow enough for the stages to stay in cache.
-    by_xla = Layout(32, 64) if small else Layout(16, 8)
-    if not (lanes := machine.register_lanes()):
-        return [by_xla]
-    return [Layout(lanes, 2**13, unroll=small, native=True), by_xla]
-
-
-def gpu_layout(system: System, memory: int) -> Layout:
-    """As wide as fits: the samples of a tangent run and the Jacobians take the most room."""
-    lane_bytes = 8 * (3 * 128 * (system.size + 3) + 12 * system.size**2)
-    width = 2 ** int(np.log2(max(memory // (2 * lane_bytes), 32)))
-    return Layout(min(width, 2**16), 1, unroll=True)
+class _Call(NamedTuple):
+    program: Program
+    rows: np.ndarray
 
 
 def any_device() -> Any:
@@ -51,14 +42,14 @@ def any_device() -> Any:
 
 @dataclass
 class Engine:
-    """Runs kernels for one system on one device. Each thread has its own."""
+    """Runs kernels for one system on one device. Each job has its own."""
 
     system: System
     device: Any
     layout: Layout | None = None  # by default, the one that suits the device and the work
     stop: threading.Event = field(default_factory=threading.Event)
-    useful_steps: int = 0
-    lane_steps: int = 0
+    cores: Cores = field(default_factory=lambda: Cores(0))
+    _programs: dict[Any, tuple[Program | None, Any]] = field(default_factory=dict)
 
     @property
     def watch_capacity(self) -> int:
@@ -73,61 +64,58 @@ class Engine:
         dtype: Any = np.float64,
     ) -> Result:
         """Apply `kernel` to every row of `arguments`. No row's result depends on another row."""
-        leaves, structure = jax.tree.flatten(arguments)
-        leaves = [np.ascontiguousarray(leaf, float) for leaf in leaves]
-        count, shapes = len(leaves[0]), tuple(leaf.shape[1:] for leaf in leaves)
-        if any(len(leaf) != count for leaf in leaves):
-            raise ValueError(f"The arguments of {kernel.__name__} differ in their count of rows.")
+        packing, given, count = Packing.pack(arguments)
         budget = arguments[0].steps if isinstance(arguments[0], Start) else np.zeros(count)
-        # Lanes of a block wait for its slowest, so like budgets go together.
-        waiting = np.argsort(-budget, kind="stable")
+        calls = list(self._calls(kernel, packing, solver, np.dtype(dtype), budget))
+        returned = calls[0].program.results
+        found = np.empty(count * returned.size)
 
-        results: list[np.ndarray] = []
-        calls = []
-        while len(waiting) or not results:
+        def make(call: _Call) -> None:
             if self.stop.is_set():
                 raise Stopped
-            device, layouts = self._choices(len(waiting), solver)
-            for layout in layouts:
-                kit = Kit(self.system, Stepper(solver, layout.unroll))
-                recipe = Recipe(kernel, kit, structure, shapes, layout, np.dtype(dtype))
-                if program := compiled(recipe, device):
+            if len(call.rows):
+                call.program(given, found, count, call.rows)
+
+        if budget.sum() > _MOMENT:
+            self.cores.share(partial(make, call) for call in calls)
+        else:
+            for call in calls:
+                make(call)
+        return returned.unpack(found, count)
+
+    def _calls(
+        self, kernel: Any, packing: Packing, solver: Any, dtype: np.dtype, budget: np.ndarray
+    ) -> Iterator[_Call]:
+        """At least one, if only to tell the shapes of the results."""
+        # Lanes of a block wait for its slowest, so like budgets go together.
+        rows = np.argsort(-budget, kind="stable")
+        budget = np.append(budget[rows], 0)
+        while True:
+            # A GPU takes as long over a few stragglers as over a full block, and a core far less.
+            few = len(rows) < _FEW_FOR_A_GPU
+            device, choices = self._choices(few, solver)
+            for choice in choices:
+                layout, taken = layouts.next_call(self.system, choice, budget)
+                key = kernel, id(solver), packing.shapes, layout, dtype, device
+                if key not in self._programs:  # comparing solvers is slow, so it is done once
+                    kit = Kit(self.system, Stepper(solver, layout.unroll))
+                    recipe = Recipe(kernel, kit, packing, layout, dtype)
+                    self._programs[key] = compiled(recipe, device), solver
+                if program := self._programs[key][0]:
+                    yield _Call(program, rows[:taken])
                     break
-            assert program, "the last layout is XLA's, which takes any kernel"
-            kinds, outline = jax.tree.flatten(program.results)
-            results = results or [np.empty((count, *kind.shape[1:])) for kind in kinds]
-            if len(waiting):
-                blocks = _CALL_STEPS // (layout.width * budget[waiting[0]] + 1)
-                taken = int(min(max(blocks, 1), layout.blocks)) * layout.width
-                rows, waiting = waiting[:taken], waiting[taken:]
-                program(leaves, results, rows)
-                calls.append((rows, layout.width))
+            rows, budget = rows[taken:], budget[taken:]
+            if not len(rows):
+                return
 
-        result = jax.tree.unflatten(
-            outline,
-            [array != 0 if kind.dtype == bool else array for array, kind in zip(results, kinds)],
-        )
-        for rows, width in calls if hasattr(result, "end") else ():
-            self._count(result.end.steps[rows], width)
-        return result
-
-    def _choices(self, count: int, solver: Any) -> tuple[Any, list[Layout]]:
-        """Where to run so many lanes, and the layouts to try."""
-        if Stepper(solver).couples_lanes:
+    def _choices(self, few: bool, solver: Any) -> tuple[Any, list[Layout]]:
+        """Where to run the lanes, and the layouts to try. The last takes any kernel."""
+        if solver is not None and Stepper(solver).couples_lanes:
             return any_device(), [Layout(1, 32)]
-        device = self.device
         if self.layout is not None:
-            return device, [self.layout]
-        # A GPU takes as long over a few stragglers as over a full block, and a core far less.
-        if count < _FEW_FOR_A_GPU and device.platform != "cpu":
-            device = any_device()
+            return self.device, [self.layout]
+        device = any_device() if few and self.device.platform != "cpu" else self.device
         if device.platform == "cpu":
-            return device, cpu_layouts(self.system)
+            return device, layouts.cpu_layouts(self.system)
         memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
-        return device, [gpu_layout(self.system, memory)]
-
-    def _count(self, steps: np.ndarray, width: int) -> None:
-        if len(steps):
-            longest = np.maximum.reduceat(steps, np.arange(0, len(steps), width))
-            self.useful_steps += int(steps.sum())
-            self.lane_steps += int(np.ceil(longest / BURST).sum()) * BURST * width
+        return device, [layouts.gpu_layout(self.system, memory)]

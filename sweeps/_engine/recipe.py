@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-import jax
 import numpy as np
 
 from sweeps._engine.cursor import Kit
+from sweeps._engine.packing import Packing
 
 
 class Layout(NamedTuple):
@@ -23,8 +23,7 @@ class Recipe(NamedTuple):
 
     kernel: Callable[..., Any]
     kit: Kit
-    structure: Any
-    shapes: tuple[tuple[int, ...], ...]  # of the arguments of one lane
+    arguments: Packing
     layout: Layout
     dtype: np.dtype
 
@@ -34,18 +33,13 @@ class Recipe(NamedTuple):
         if solver is not None and not type(solver).__module__.startswith("diffrax."):
             return None
         traits = system.fingerprint, system.forced, system.cancelling, system.on_simplex
-        return repr((self.kernel.__qualname__, traits, self.kit.stepper, self.shapes, *self[4:]))
+        how = self.kit.stepper, self.arguments.shapes, self.layout, self.dtype
+        return repr((self.kernel.__qualname__, traits, how))
 
 
 class Program(Protocol):
-    results: Any  # the kernel's, with no rows
+    layout: Layout
+    results: Packing
 
-    def __call__(
-        self, arguments: list[np.ndarray], into: list[np.ndarray], rows: np.ndarray
-    ) -> None:
-        """Fill in `rows` of each result. All are C arrays of doubles, with the lanes first."""
-
-
-def without_rows(results: Any) -> Any:
-    """Empty arrays that tell the shape and type of a lane's results."""
-    return jax.tree.map(lambda x: np.empty((0, *x.shape[:-1]), x.dtype), results)
+    def __call__(self, given: np.ndarray, found: np.ndarray, count: int, rows: np.ndarray) -> None:
+        """Fill in `rows` of the packed results. Both buffers hold `count` rows."""

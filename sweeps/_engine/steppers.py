@@ -17,6 +17,7 @@ import numpy as np
 import optimistix
 from jax import Array, lax
 
+from sweeps._engine.elimination import row_at, solve
 from sweeps._engine.system import total
 
 State = tuple[Array, ...]
@@ -80,10 +81,6 @@ def _square(rows: Any, dtype: Any) -> Array:
     return jnp.asarray(square, dtype)
 
 
-def _row(table: Array, index: Any) -> Array:
-    return lax.dynamic_index_in_dim(table, index, keepdims=False, allow_negative_indices=False)
-
-
 def _put(stages: Array, value: Array, index: Any) -> Array:
     return lax.dynamic_update_index_in_dim(stages, value, index, 0, allow_negative_indices=False)
 
@@ -109,9 +106,9 @@ def _explicit(
     # What the loop carries is computed once. Left free, XLA repeats a stage in each later one.
     def stage(index: Any, carry: tuple[State, State]) -> tuple[State, State]:
         stages, point = carry
-        rate = flow.rate(t + _row(nodes, index) * h, point)
+        rate = flow.rate(t + row_at(nodes, index) * h, point)
         stages = tuple(_put(k, new, index) for k, new in zip(stages, rate))
-        return stages, flow.lift(moved(_row(weights, index), stages))
+        return stages, flow.lift(moved(row_at(weights, index), stages))
 
     if unroll:
         listed = [slope]
@@ -151,15 +148,15 @@ def _implicit(
     implicit_h = float(tableau.a_diagonal[-1]) * h
     identity = jnp.broadcast_to(jnp.eye(size, dtype=dtype)[..., None], (size, *start.shape))
     columns = lax.map(lambda e: jax.jvp(lambda x: rate(t, x), (start,), (e,))[1], identity)
-    inverse = _invert(identity - implicit_h * columns)
+    inverse, _ = solve(identity - implicit_h * columns, identity)
     allowed = jnp.concatenate([tol, 1e-4 * jnp.ones_like(start[len(tol) :])])
 
     def solved(residual: Array) -> Array:
         return total(inverse * residual[:, None])
 
     def stage(index: Any, stages: Array) -> Array:
-        base = start + h * _combine(_row(weights, index - 1), stages)
-        time = t + _row(nodes, index) * h
+        base = start + h * _combine(row_at(weights, index - 1), stages)
+        time = t + row_at(nodes, index) * h
 
         def newton(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
             count, k, pending = carry
@@ -167,7 +164,7 @@ def _implicit(
             large = total((implicit_h * change / allowed) ** 2) > 0.01
             return count + 1, jnp.where(pending, k + change, k), pending & large
 
-        guess = _combine(_row(guesses, index - 1), stages)
+        guess = _combine(row_at(guesses, index - 1), stages)
         _, k, pending = lax.while_loop(
             lambda carry: (carry[0] < _NEWTON_ITERATIONS) & carry[2].any(),
             newton,
@@ -180,26 +177,6 @@ def _implicit(
     end = split(start + h * _combine(tableau.b_sol, stages))
     error = split(h * _combine(tableau.b_error, stages))
     return Step(end, split(stages[-1]), error, flow.lift(end))
-
-
-def _invert(matrix: Array) -> Array:
-    """Gauss-Jordan with row pivoting in each lane. `jnp.linalg` would break up the loop."""
-    size = len(matrix)
-    rows = jnp.arange(size)[:, None]
-    identity = jnp.broadcast_to(jnp.eye(size, dtype=matrix.dtype)[..., None], matrix.shape)
-
-    def eliminate(index: Any, both: Array) -> Array:
-        column = _row(both.swapaxes(0, 1), index)
-        candidates = jnp.where(rows >= index, jnp.abs(column), -1)
-        best = jnp.where(candidates == candidates.max(axis=0), rows, size).min(axis=0)
-        is_best = (rows == best)[:, None]
-        pivot = total(jnp.where(is_best, both, 0))
-        both = jnp.where(is_best, _row(both, index), both)
-        pivot = pivot / _row(pivot, index)
-        both = both - _row(both.swapaxes(0, 1), index)[:, None] * pivot
-        return jnp.where((rows == index)[:, None], pivot, both)
-
-    return lax.fori_loop(0, size, eliminate, jnp.concatenate([matrix, identity], axis=1))[:, size:]
 
 
 def _any_solver(solver: Any, flow: Flow, t: Array, h: Array, y: State, tol: Array) -> Step:

@@ -5,6 +5,7 @@ engine integrates `y`, which is `log v` for a population and `v` for any other s
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
@@ -51,11 +52,11 @@ class System:
     def size(self) -> int:
         return len(self.model.state)
 
-    @property
+    @cached_property
     def angles(self) -> np.ndarray:
         return np.array([name in self.model.angles for name in self.model.state])
 
-    @property
+    @cached_property
     def logged(self) -> np.ndarray:
         return ~self.angles & bool(self.model.populations)
 
@@ -94,7 +95,7 @@ class System:
     def rate(self, t: Array, lifted: Lifted, frame: Frame) -> Array:
         """dy/dt."""
         v, inverse = lifted
-        rate = self.linear_rate(t, v, frame) * inverse
+        rate = self._field(t, v * frame.scale, frame.theta) * (inverse * (1 / frame.scale))
         for index in self.cancelling:
             row = (np.arange(self.size) == index)[:, None]
             rate = jnp.where(row & (v < 1e-5), self._rare_rate(t, v, frame, row), rate)
@@ -109,9 +110,11 @@ class System:
         if self.cancelling:
             changes = dv, self.where_logged(-inverse * dy, jnp.zeros_like(dy))
             return jax.jvp(lambda *lifted: self.rate(t, lifted, frame), lifted, changes)
-        linear, change = jax.jvp(lambda v: self.linear_rate(t, v, frame), (v,), (dv,))
-        rate = linear * inverse
-        return rate, self.where_logged(change * inverse - rate * dy, change)
+        linear, change = jax.jvp(
+            lambda v: self._field(t, v * frame.scale, frame.theta), (v,), (dv,)
+        )
+        unit = inverse * (1 / frame.scale)
+        return linear * unit, self.where_logged(change - linear * dy, change) * unit
 
     def wrap(self, gap: Array) -> Array:
         """The whole turns in `gap`, to be taken off it."""

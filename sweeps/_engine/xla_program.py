@@ -9,24 +9,25 @@ import numpy as np
 from jax import Array, lax
 from jax.experimental import serialize_executable
 
-from sweeps._engine.recipe import Recipe, without_rows
+from sweeps._engine.packing import Packing
+from sweeps._engine.recipe import Recipe
 
 _ON_ONE_DEVICE = (
     getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
 )
 
 
-def trace(recipe: Recipe, device: Any = None) -> tuple[Any, Any]:
+def trace(recipe: Recipe, device: Any = None) -> tuple[Any, Packing]:
     """The traced program, from one packed array to another, and the shapes of its results."""
     layout, dtype, results = recipe.layout, recipe.dtype, []
-    cuts = np.cumsum([0, *map(prod, recipe.shapes)])
+    cuts = np.cumsum([0, *map(prod, recipe.arguments.shapes)])
 
     @jax.jit  # traced once, for its shape and for the loop
     def block(packed: Array) -> Array:
-        pieces = zip(cuts, cuts[1:], recipe.shapes)
+        pieces = zip(cuts, cuts[1:], recipe.arguments.shapes)
         leaves = [packed[first:last].reshape(*shape, layout.width) for first, last, shape in pieces]
-        result = recipe.kernel(recipe.kit, *recipe.structure.unflatten(leaves))
-        results.append(without_rows(result))
+        result = recipe.kernel(recipe.kit, *recipe.arguments.structure.unflatten(leaves))
+        results.append(Packing.of_results(result))
         flat = [x.reshape(-1, layout.width).astype(dtype) for x in jax.tree.leaves(result)]
         return jnp.concatenate(flat)
 
@@ -48,7 +49,7 @@ def trace(recipe: Recipe, device: Any = None) -> tuple[Any, Any]:
 
 class XlaProgram:
     def __init__(self, recipe: Recipe, device: Any, kept: Any = None) -> None:
-        self.layout, self.dtype = recipe.layout, recipe.dtype
+        self.arguments, self.layout, self.dtype = recipe.arguments, recipe.layout, recipe.dtype
         if kept is None:
             traced, self.results = trace(recipe, device)
             options = {"xla_cpu_prefer_vector_width": 512} if device.platform == "cpu" else None
@@ -62,18 +63,19 @@ class XlaProgram:
     def keep(self) -> Any:
         return serialize_executable.serialize(self.executable), self.results
 
-    def __call__(
-        self, arguments: list[np.ndarray], into: list[np.ndarray], rows: np.ndarray
-    ) -> None:
-        width, count = self.layout.width, len(rows)
-        used = -(-count // width)
-        lanes = np.pad(rows, (0, used * width - count), mode="edge")  # spare ones repeat the last
-        columns = [a.take(lanes, axis=0).reshape(used, width, prod(a.shape[1:])) for a in arguments]
-        packed = np.empty((self.layout.blocks, sum(c.shape[2] for c in columns), width), self.dtype)
+    def __call__(self, given: np.ndarray, found: np.ndarray, count: int, rows: np.ndarray) -> None:
+        width = self.layout.width
+        used = -(-len(rows) // width)
+        lanes = np.pad(rows, (0, used * width - len(rows)), mode="edge")  # spares repeat the last
+        columns = [
+            array.take(lanes, axis=0).reshape(used, width, prod(array.shape[1:])).swapaxes(1, 2)
+            for array in self.arguments.views(given, count)
+        ]
+        packed = np.empty((self.layout.blocks, self.arguments.size, width), self.dtype)
         with np.errstate(over="ignore"):
-            np.concatenate([c.swapaxes(1, 2) for c in columns], axis=1, out=packed[:used])
+            np.concatenate(columns, axis=1, out=packed[:used])
         with jax.enable_x64(True):
             output = np.asarray(self.executable(np.int32(used), packed))[:used]
-        cuts = np.cumsum([prod(result.shape[1:]) for result in into[:-1]], dtype=int)
-        for result, part in zip(into, np.split(output, cuts, axis=1)):
-            result[rows] = part.swapaxes(1, 2).reshape(used * width, *result.shape[1:])[:count]
+        parts = np.split(output, np.cumsum([*map(prod, self.results.shapes)])[:-1], axis=1)
+        for result, part in zip(self.results.views(found, count), parts):
+            result[rows] = part.swapaxes(1, 2).reshape(len(lanes), *result.shape[1:])[: len(rows)]

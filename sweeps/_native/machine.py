@@ -2,7 +2,6 @@
 
 import ctypes
 import platform
-from collections.abc import Sequence
 from functools import cache
 
 import llvmlite.binding as llvm
@@ -10,7 +9,8 @@ import numpy as np
 
 from sweeps._native.libm import features
 
-_RUN = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
+_POINTER, _NUMBER = ctypes.c_void_p, ctypes.c_int64
+_RUN = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _NUMBER, _POINTER, _NUMBER)
 
 
 @cache
@@ -42,10 +42,9 @@ class Function:
         self._engine.finalize_object()
         self._run = _RUN(self._engine.get_function_address("run"))
 
-    def __call__(self, arrays: Sequence[np.ndarray], rows: np.ndarray) -> None:
-        """The arrays must be as `write_module` says, and `rows` a C array of int64."""
-        addresses = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
-        self._run(addresses, rows.ctypes.data, len(rows))
+    def __call__(self, given: np.ndarray, found: np.ndarray, count: int, rows: np.ndarray) -> None:
+        """The buffers are as `write_module` says, and `rows` is a C array of int64."""
+        self._run(given.ctypes.data, found.ctypes.data, count, rows.ctypes.data, len(rows))
 
 
 @cache

@@ -1,6 +1,7 @@
 """A whole LLVM module: the loop that takes rows of arrays through a function, by the vector."""
 
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,10 @@ _FLUSH_DENORMALS = 0x8040  # in MXCSR: each would cost a hundred cycles, and XLA
 
 
 def write_module(traced: Any, width: int) -> str:
-    """Defines `run(arrays, rows, count)`, which applies a jaxpr to `count` of the rows.
+    """Defines `run(given, found, count, rows, length)`, which applies a jaxpr to `rows`.
 
-    `arrays` holds the address of each argument and then of each result. They are C arrays of
-    doubles, one row for each lane.
+    The buffers `given` and `found` hold its arguments and its results, one after another. Each is
+    a C array of doubles with `count` rows.
     """
     with np.errstate(all="ignore"):  # constants are folded as they come
         return _write(traced, Code(width))
@@ -29,15 +30,16 @@ def _write(traced: Any, code: Code) -> str:
     arguments = [in_scratch(code, aval.shape, aval.dtype) for aval in traced.in_avals]
     with code.loop([]) as blocks:
         first = code.let(f"mul i64 {blocks.turn}, {code.width}")
-        blocks.go_on_if(code.let(f"icmp slt i64 {first}, %count"))
+        blocks.go_on_if(code.let(f"icmp slt i64 {first}, %length"))
         rows = _rows(code, first)
-        _transfer(code, "arguments", dict(enumerate(arguments)), rows, _gather)
+        _transfer(code, "given", arguments, rows, _gather)
         results = [_as_slots(code, grid) for grid in translate(code, traced, *arguments)]
-        _transfer(code, "results", dict(enumerate(results, len(arguments))), rows, _scatter)
+        _transfer(code, "found", results, rows, _scatter)
     return "\n".join(
         [
             *code.outside.values(),
-            "define void @run(ptr noalias %arrays, ptr noalias %rows, i64 %count) nounwind {",
+            "define void @run(ptr %given, ptr %found, i64 %count, ptr %rows, i64 %length)",
+            "nounwind {",
             "entry:",
             f"%scratch = alloca {code.type(INDEX)}, i64 {max(code.slots, 1)}",
             *code.lines,
@@ -59,7 +61,7 @@ def _flush_denormals(code: Code) -> list[str]:
 
 def _rows(code: Code, first: str) -> list[str]:
     """The row of each lane of a block. Spare lanes repeat the last."""
-    last = code.let("sub i64 %count, 1")
+    last = code.let("sub i64 %length, 1")
     places = (code.let(f"add i64 {first}, {lane}") for lane in range(code.width))
     places = (code.let(f"call i64 @llvm.smin.i64(i64 {place}, i64 {last})") for place in places)
     return [_element(code, "i64", "%rows", place) for place in places]
@@ -78,22 +80,22 @@ def _as_slots(code: Code, grid: Grid) -> Grid:
 
 
 def _transfer(
-    code: Code, name: str, arrays: dict[int, Grid], rows: list[str], move: Callable[..., None]
+    code: Code, buffer: str, arrays: list[Grid], rows: list[str], move: Callable[..., None]
 ) -> None:
     """`move` each value between its slot and its column. A table drives it, to keep it short."""
     tables: dict[np.dtype, list[int]] = {}
-    for array, grid in arrays.items():
+    for before, grid in zip(accumulate((grid.size for grid in arrays), initial=0), arrays):
         for column, value in enumerate(grid.flat):
-            tables.setdefault(value.dtype, []).extend((array, grid.size, column, value.slot))
+            tables.setdefault(value.dtype, []).extend((before, grid.size, column, value.slot))
     for dtype, numbers in tables.items():
-        table, listed = f"@{name}.{dtype}", ", ".join(f"i64 {number}" for number in numbers)
+        table, listed = f"@{buffer}.{dtype}", ", ".join(f"i64 {number}" for number in numbers)
         code.outside[table] = f"{table} = private constant [{len(numbers)} x i64] [{listed}]"
         with code.loop([]) as loop:
             loop.repeat(len(numbers) // 4)
             entry = code.let(f"getelementptr [4 x i64], ptr {table}, i64 {loop.turn}")
-            which, length, offset, slot = (_element(code, "i64", entry, i) for i in range(4))
-            base = _element(code, "ptr", "%arrays", which)
-            base = code.let(f"getelementptr double, ptr {base}, i64 {offset}")
+            earlier, length, offset, slot = (_element(code, "i64", entry, i) for i in range(4))
+            offset = code.let(f"add i64 {code.let(f'mul i64 {earlier}, %count')}, {offset}")
+            base = code.let(f"getelementptr double, ptr %{buffer}, i64 {offset}")
             offsets = [code.let(f"mul i64 {row}, {length}") for row in rows]
             places = [code.let(f"getelementptr double, ptr {base}, i64 {i}") for i in offsets]
             move(code, places, slot, dtype)

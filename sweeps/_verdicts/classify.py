@@ -1,6 +1,7 @@
 """The loop that takes a batch of trajectories from their starts to their verdicts."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,9 +17,10 @@ from sweeps._verdicts.shots import Shots
 from sweeps._verdicts.spectrum import complete_exponents
 from sweeps._verdicts.watch import Watches, begin_watch, watch
 
-_SPREAD = 1.7  # of the lengths of the legs in one round
+_SPREAD = 3  # of the lengths of the legs in one round
 _FULL_ROUND = 1024
-_SHORT_LEG = 600  # steps: below this a round's own cost outweighs any waiting
+_LEAST_PART = 2**15  # rows times states squared: less is not worth a core of its own
+_SHORT_LEG = 2500  # steps: below this a round's own cost outweighs any waiting
 
 
 def classify(
@@ -35,16 +37,17 @@ def classify(
         unforced = np.flatnonzero(~batch.forced)
         judge_rest(batch, unforced, batch.orbits.y[unforced], radius=1e-13)
 
+        phases = (
+            partial(watch, batch, watches),
+            partial(shoot, batch, shots),
+            partial(settle, batch, shots, watches),
+        )
         finished = 0
         while finished < len(cases):
             begin_watch(batch, watches, batch.rows_in(Phase.SETTLE))
-            settling, shooting, watching = _next_round(batch, shots, watches)
-            if len(watching):
-                watch(batch, watches, watching)
-            if len(shooting):
-                shoot(batch, shots, shooting)
-            if len(settling):
-                settle(batch, shots, watches, settling)
+            work = zip(phases, _next_round(batch, shots, watches))
+            # No row is in two parts, so they can run at once.
+            engine.cores.share(partial(do, part) for do, rows in work for part in _cut(batch, rows))
             limits.check_budget(batch)
             before, finished = finished, len(batch.rows_in(Phase.DONE))
             report(finished - before)
@@ -52,16 +55,23 @@ def classify(
     return batch.fates
 
 
+def _cut(batch: Batch, rows: np.ndarray) -> list[np.ndarray]:
+    """Into a part for each free core, if there is enough work."""
+    worth = len(rows) * batch.system.size**2 // _LEAST_PART
+    count = min(max(min(worth, batch.engine.cores.idle + 1), 1), len(rows))
+    return [rows[first::count] for first in range(count)]
+
+
 def _next_round(batch: Batch, shots: Shots, watches: Watches) -> list[np.ndarray]:
-    """The rows to settle, shoot and watch now.
+    """The rows to watch, shoot and settle now.
 
     Short work goes first. Long work waits, and by its turn there is enough to fill the lanes.
     """
-    rows = [batch.rows_in(phase) for phase in (Phase.SETTLE, Phase.SHOOT, Phase.WATCH)]
+    rows = [batch.rows_in(phase) for phase in (Phase.WATCH, Phase.SHOOT, Phase.SETTLE)]
     path, shot, leg = batch.orbits.path_steps, shots.aim.steps, watches.length
-    steps = [leg_steps(path[rows[0]]), shot[rows[1]], leg[rows[2]]]
+    steps = [leg[rows[0]], shot[rows[1]], leg_steps(path[rows[2]])]
     if not len(pending := np.sort(np.concatenate(steps))):
         return rows
     longest = max(_SPREAD * pending[min(len(pending) // 4, _FULL_ROUND)], _SHORT_LEG)
-    settling, shooting, watching = (some[~(n > longest)] for some, n in zip(rows, steps))
-    return [settling, shooting, watching[: batch.engine.watch_capacity]]
+    watching, *others = (some[~(n > longest)] for some, n in zip(rows, steps))
+    return [watching[: batch.engine.watch_capacity], *others]

@@ -2,7 +2,7 @@
 
 A close return starts a *shot*: a run of jumps, each kept only if the linearised map foretold
 where it landed. So a shot skips the thousands of turns near a bifurcation, yet does not cross an
-unstable cycle. A shot that fails leaves the orbit where it was, unless it has crossed a ghost.
+unstable cycle. A shot that fails leaves the orbit where it was, unless it has ended a long crawl.
 """
 
 from typing import NamedTuple
@@ -58,6 +58,10 @@ def shoot(batch: Batch, all_shots: Shots, rows: np.ndarray) -> None:
         going[landed], staying[landed] = _learn(batch, rows[landed], kept, back[landed])
         shots[landed] = kept
     _jump(batch, shots, going & ~staying)
+
+    # A long crawl, as through the ghost of a cycle, is over. It need not be repeated turn by turn.
+    through = batch.live(rows) & ~going & (shots.turns > 100) & (~landed | shots.leaving)
+    batch.orbits.set(rows[through], y=shots.earned.y[through], slope=shots.earned.slope[through])
 
     tired = (shots.count >= shots.most) | ((allowance(batch, rows) < 0) & (shots.damping > 0))
     batch.orbits.doubt[rows[going & tired]] = Reason.NEAR_BIFURCATION
@@ -129,12 +133,9 @@ def _learn(
     set_precision(batch, aim, blurred, precision[blurred])
     shots.coarsest = np.where(dropped, 1, np.where(blurred, precision, shots.coarsest))
 
-    leaving = (linear.largest > 1.02) & (reading.damping > 0.2)  # within a few turns in any case
-    hopeless = linear.repels | leaving | (reading.unstable & reading.quiet)
-    # A long crawl through the ghost of a cycle is over, and need not be repeated turn by turn.
+    shots.leaving = (linear.largest > 1.02) & (reading.damping > 0.2)
+    hopeless = linear.repels | shots.leaving | (reading.unstable & reading.quiet)
     shots.turns += np.where(shots.jumped & (shots.damping > 0), 1 / shots.damping, 0)
-    through = leaving & ~repeats & (shots.turns > 100)
-    batch.orbits.set(rows[through], y=linear.y[through], slope=back.slope[through])
     going = batch.live(rows) & (repeats | ~hopeless)
     return going, blurred | repeats | replaned | dropped | woken
 

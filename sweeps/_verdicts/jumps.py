@@ -25,6 +25,7 @@ class LinearMap(Table):
     """The return map near `y`, among the states that are not idle."""
 
     y: np.ndarray
+    slope: np.ndarray
     residual: np.ndarray
     decline: np.ndarray  # of the idle species, over one turn
     derivative: np.ndarray
@@ -47,6 +48,7 @@ class LinearMap(Table):
         turning = (margin < 0.99) | (multipliers.real < 0)
         return cls(
             y=aim.y.copy(),
+            slope=back.slope.copy(),
             residual=np.where(aim.idle, 0, back.residual),
             decline=np.where(aim.idle, np.minimum(back.residual, 0), 0),
             derivative=derivative,

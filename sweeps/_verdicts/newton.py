@@ -68,6 +68,14 @@ def find_roots(
     previous = np.full(len(rows), np.inf)
     unit = np.maximum(size(np.where(batch.system.angles, 0, v)), 1)
     active = np.arange(len(rows))
+    if batch.problem.totals is None and len(plain := np.flatnonzero(~patient)):
+        # The device settles the clear cases: a simple root, or steps that stay long.
+        limits = unit[plain], np.full(len(plain), radius), np.full(len(plain), _QUICK)
+        end = batch.engine.run(local.descend, batch.frame(rows[plain]), v[plain], *limits)
+        simple = (end.length < local.CONVERGED) & (end.ratio < 0.1)
+        roots.set(plain[simple], point=end.point[simple], found=True)
+        last_change[plain] = end.change
+        active = np.delete(active, plain[simple | (end.length > 1e-5 * np.maximum(end.ratio, 1))])
     for iteration in range(_PATIENT):
         if not len(active):
             break
@@ -84,7 +92,7 @@ def find_roots(
         multiple = small & (ratio > 0.4) & (ratio < 0.95) & (previous[active] < np.inf)
         # Steps stall at the rounding error of a flat field. Beside a pole they grow from the first.
         stalled = (ratio >= 0.95) & (iteration > 1)
-        found = multiple | (small & ((length < 1e-11) | stalled))
+        found = multiple | (small & ((length < local.CONVERGED) | stalled))
         # The steps still to come at a multiple root form a geometric series.
         roots.point[active] += change / np.where(multiple, 1 - ratio, 1)[:, None]
         roots.set(active, found=found, multiple=multiple)
@@ -111,7 +119,7 @@ def _newton_step(jacobian: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np
     matrix = np.where(finite[:, None, None], jacobian / unit[..., None], 0)
     target = np.where(finite[:, None], -rate / unit, 0)
     change, determinant = solve(matrix, target)
-    if not (singular := ~(abs(determinant) > 1e-13)).any():
+    if not (singular := ~(abs(determinant) > local.SINGULAR)).any():
         return change, finite
     shortest = np.linalg.pinv(matrix[singular], rcond=1e-13) @ target[singular, :, None]
     change[singular] = shortest[..., 0]

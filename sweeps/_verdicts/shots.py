@@ -44,6 +44,7 @@ class Shots(Table):
     overlap: np.ndarray  # that return is the same point if it misses by less; 0 if none is tried
     doubled: np.ndarray  # that return has just proved to be another point
     turns: np.ndarray  # that the jumps stand for
+    leaving: np.ndarray  # the orbit will be gone from here within a few turns
 
     @classmethod
     def blank(cls, count: int, states: int, rtol: float) -> Self:
@@ -53,7 +54,7 @@ class Shots(Table):
         y, no = np.zeros((count, states)), np.zeros(count, bool)
         matrix = np.zeros((count, states, states))
         aim, longer = (zeros(Aim, y=y + 0, normal=y + 0, weight=y + 0, idle=y > 0) for _ in "ab")
-        vectors = {name: y + 1 for name in ("y", "residual", "decline", "unit")}
+        vectors = {name: y + 1 for name in ("y", "slope", "residual", "decline", "unit")}
         earned = zeros(LinearMap, **vectors, derivative=matrix, repels=no.copy())
         return zeros(
             cls,
@@ -62,6 +63,7 @@ class Shots(Table):
             earned=earned,
             jumped=no.copy(),
             doubled=no.copy(),
+            leaving=no.copy(),
             bar=no + 1.0,
             closed=no + closure(rtol),
         )

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from sweeps._attractors.audit import audited_group
-from sweeps._attractors.link import Census, link, run_seeds
+from sweeps._attractors.link import Census, link
+from sweeps._attractors.seeds import run_seeds, seed_budget
 from sweeps._attractors.table import Attractors, outline
 from sweeps._axes import unravel, values_at
 from sweeps._block import run_block
@@ -73,7 +74,9 @@ class RegionMap(_Map):
             own = np.isin(cell, cells[hand])
             return found[source[own]], cell[own], found[np.isin(found.case.cell, cells[hand])]
 
-        run = partial(run_seeds, plan=self.plan, problem=self.problem)
+        run = partial(
+            run_seeds, budget=seed_budget(self.problem), plan=self.plan, problem=self.problem
+        )
         results = dict(self.workers.map(run, map(job, self.workers.deal(len(cells), len(cell)))))
         self.found = Attractors.concatenate([found, *(results[i][0] for i in sorted(results))])
 

@@ -15,11 +15,12 @@ from scipy.integrate import solve_ivp
 import sweeps
 from sweeps import _workers
 from sweeps._codes import Outcome
-from sweeps._engine import lanes
+from sweeps._engine import lanes, layouts
 from sweeps._engine.cursor import Kit, Start
 from sweeps._engine.follow import Section, follow
 from sweeps._engine.frames import carry_frame
-from sweeps._engine.local import linearise, velocity
+from sweeps._engine.local import descend, linearise, velocity
+from sweeps._engine.packing import Packing
 from sweeps._engine.recipe import Layout, Recipe
 from sweeps._engine.series import record
 from sweeps._engine.steppers import Stepper
@@ -56,7 +57,7 @@ def one_lane(kernel, system):
     number, state = np.zeros(()), np.zeros(system.size)
     frame = Frame(np.zeros(len(system.model.params)), state, state, number)
     start = Start(frame, state, number, number, state, state, number, number, number)
-    return {
+    arguments = {
         follow: (start, Section(state, state, state, number, number, number, number)),
         stretch: (start, Tangent(state, state)),
         carry_frame: (start, np.eye(system.size), state, number),
@@ -64,14 +65,15 @@ def one_lane(kernel, system):
         approach: (start, Ball(state, state, number)),
         linearise: (frame, state),
         velocity: (frame, number, state),
+        descend: (frame, state, number, number, number),
     }[kernel]
+    return Packing.pack(jax.tree.map(lambda array: array[None], arguments))[0]
 
 
 def lowered_for_cuda(kernel, system, solver=None, dtype="float64"):
-    layout = lanes.gpu_layout(system, 40 * GIB)
-    leaves, structure = jax.tree.flatten(one_lane(kernel, system))
-    kit, shapes = Kit(system, Stepper(solver, layout.unroll)), tuple(map(np.shape, leaves))
-    traced, _ = trace(Recipe(kernel, kit, structure, shapes, layout, np.dtype(dtype)))
+    layout = layouts.gpu_layout(system, 40 * GIB)
+    kit = Kit(system, Stepper(solver, layout.unroll))
+    traced, _ = trace(Recipe(kernel, kit, one_lane(kernel, system), layout, np.dtype(dtype)))
     with jax.enable_x64(True):
         export = jax.export.export(jax.jit(jaxpr_as_fun(traced.jaxpr)), platforms=["cuda"])
         return export(*traced.jaxpr.in_avals).mlir_module()
@@ -104,7 +106,7 @@ def test_a_stepping_kernel_stays_on_the_device(kernel, system, solver, dtype):
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("system", SYSTEMS)
-@pytest.mark.parametrize("kernel", [linearise, velocity])
+@pytest.mark.parametrize("kernel", [descend, linearise, velocity])
 def test_a_local_kernel_stays_on_the_device(kernel, system, dtype):
     assert not ways_off_the_device(lowered_for_cuda(kernel, SYSTEMS[system], dtype=dtype))
 
@@ -121,12 +123,10 @@ def test_a_library_call_would_be_noticed():
 def test_the_lanes_fit_the_memory(states, memory):
     model = sweeps.Model(lambda t, u, p: -u, [f"x{i}" for i in range(states)], {"a": 1})
     system = System(model, f"decay of {states}", False)
-    layout = lanes.gpu_layout(system, memory)
+    layout = layouts.gpu_layout(system, memory)
     for kernel, solver in (stretch, diffrax.Euler()), (linearise, None):
         kit = Kit(system, Stepper(solver and diffrax.HalfSolver(solver), layout.unroll))
-        leaves, structure = jax.tree.flatten(one_lane(kernel, system))
-        shapes = tuple(map(np.shape, leaves))
-        traced, _ = trace(Recipe(kernel, kit, structure, shapes, layout, np.dtype(float)))
+        traced, _ = trace(Recipe(kernel, kit, one_lane(kernel, system), layout, np.dtype(float)))
         arrays = [*traced.jaxpr.in_avals, *traced.jaxpr.out_avals]
         assert 2 * sum(8 * array.size for array in arrays) < memory  # two threads share a GPU
 
@@ -134,7 +134,7 @@ def test_the_lanes_fit_the_memory(states, memory):
 @pytest.fixture
 def gpu_lanes(monkeypatch):
     """Run on the CPU as on a GPU, only narrower: one block of lanes, with unrolled stages."""
-    layout = lanes.gpu_layout(SYSTEMS["plain"], GIB)._replace(width=64)
+    layout = layouts.gpu_layout(SYSTEMS["plain"], GIB)._replace(width=64)
     recipes, compiled = [], lanes.compiled
 
     def watched(recipe, device):

@@ -115,9 +115,11 @@ def native(function, width=None, dtype=float):
     compiled = machine.Function(machine.compile_module(text))
 
     def run(x, y, rows=None):
-        results = [np.full((len(x), *aval.shape), -7.0) for aval in traced.out_avals]
-        compiled([x, y, *results], np.arange(len(x)) if rows is None else rows)
-        return results
+        sizes = [len(x) * aval.size for aval in traced.out_avals]
+        found, rows = np.full(sum(sizes), -7.0), np.arange(len(x)) if rows is None else rows
+        compiled(np.concatenate([x, y], axis=None), found, len(x), rows)
+        parts = zip(np.split(found, np.cumsum(sizes)), traced.out_avals)
+        return [part.reshape(len(x), *aval.shape) for part, aval in parts]
 
     return run
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from reading import sweep, words
 
 from sweeps import Model, models
-from sweeps._engine import lanes
+from sweeps._engine import layouts
 from sweeps._engine.recipe import Layout
 
 factors = st.floats(-6, 6).map(lambda power: 10**power)
@@ -99,7 +99,7 @@ def test_threads_change_nothing(threads, monkeypatch):
 
 def test_the_compiler_and_the_count_of_lanes_change_no_verdict(monkeypatch):
     usual = sweep(models.holling_tanner, CELLS["holling_tanner"], 100)
-    monkeypatch.setattr(lanes, "cpu_layouts", lambda system: [Layout(5, 3)])
+    monkeypatch.setattr(layouts, "cpu_layouts", lambda system: [Layout(5, 3)])
     assert_same_verdicts(usual, sweep(models.holling_tanner, CELLS["holling_tanner"], 100))
 
 

@@ -1,0 +1,62 @@
+"""Starting orbits from the attractors of one cell, in another."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweeps._attractors.audit import audited_group
+from sweeps._attractors.table import Attractors
+from sweeps._cases import make_cases
+from sweeps._codes import Outcome
+from sweeps._engine.lanes import Engine
+from sweeps._plan import Plan
+from sweeps._verdicts.classify import classify
+from sweeps._verdicts.newton import nearby_sinks
+from sweeps._verdicts.problem import Problem
+
+_INVADER = 1e-6  # of its box: a seed holds a little of each species that had died out
+_NUDGE = 1e-5  # takes a seed off any invariant subspace
+
+
+def seed_budget(problem: Problem, hasty: bool = False) -> int:
+    """A seed that gives no verdict loses nothing that was asked for, so it gets fewer steps."""
+    settings = problem.settings
+    most = 400 * problem.system.size if hasty else max(4 * settings.exponent_steps, 2**16)
+    return min(settings.max_steps, most)
+
+
+def run_seeds(
+    engine: Engine,
+    sources: Attractors,
+    cells: np.ndarray,
+    known: Attractors,
+    budget: int | np.ndarray,
+    *,
+    plan: Plan,
+    problem: Problem,
+) -> tuple[Attractors, np.ndarray]:
+    """The new attractors, and for each seed its row among the known and then the new."""
+    system = problem.system
+    v = system.to_linear(sources.fate.y)
+    generic = _NUDGE * np.cos(1 + 2.4 * np.arange(system.size))
+    v = np.where(
+        system.logged,
+        np.where(np.isneginf(sources.fate.y), _INVADER, v + 1e-300) * (1 + generic),
+        v + generic,
+    )
+    cases = make_cases(engine, plan, cells, (v * sources.case.scale)[:, None])
+    cases.y = problem.restore_totals(cases.y, cases.scale)
+    # An equilibrium may have moved by more than its basin is wide, so it is followed by Newton.
+    resting = np.flatnonzero(sources.fate.outcome == Outcome.EQUILIBRIUM)
+    sink, y = nearby_sinks(engine, problem, cases[resting])
+    cases.y[resting[sink]] = y[sink]
+
+    brief = replace(problem, settings=replace(problem.settings, max_steps=int(budget)))
+    seeded = Attractors(cases, classify(engine, brief, cases), np.zeros(len(cases), np.int64))
+    together = Attractors.concatenate([known, seeded])
+    attractors, label = audited_group(engine, problem, together, trusted=len(known))
+    is_new = np.ones(len(attractors), bool)
+    is_new[label[: len(known)]] = False
+    row = np.append(len(known) + np.cumsum(is_new) - 1, -1)
+    row[label[: len(known)]] = np.arange(len(known))
+    return attractors[is_new], row[label[len(known) :]]

@@ -1,0 +1,47 @@
+"""Choosing how many lanes run side by side."""
+
+import numpy as np
+
+from sweeps._engine.recipe import Layout
+from sweeps._engine.system import System
+from sweeps._native import machine
+
+_CALL_STEPS = 2**19  # lane steps in one native call: short enough to share out evenly
+_XLA_CALL_STEPS = 2**23  # about a second, and then a stop is heard
+# Each width is one more compilation, which only this many steps repay.
+_LONG_LANE, _MUCH_WORK = 2**14, 2**20
+_NARROW = 2
+
+
+def cpu_layouts(system: System) -> list[Layout]:
+    """The best first."""
+    small = system.size <= 8
+    # One width for all work, since XLA would round another differently and part chaotic orbits.
+    by_xla = Layout(32, 64) if small else Layout(16, 8)
+    if not (lanes := machine.register_lanes()):
+        return [by_xla]
+    return [Layout(lanes, 2**13, unroll=small, native=True), by_xla]
+
+
+def gpu_layout(system: System, memory: int) -> Layout:
+    """As wide as fits: the samples of a tangent run and the Jacobians take the most room."""
+    lane_bytes = 8 * (3 * 128 * (system.size + 3) + 12 * system.size**2)
+    width = 2 ** int(np.log2(max(memory // (2 * lane_bytes), 32)))
+    return Layout(min(width, 2**16), 1, unroll=True)
+
+
+def next_call(system: System, layout: Layout, budget: np.ndarray) -> tuple[Layout, int]:
+    """The layout for the first of these lanes, longest first, and how many of them to take.
+
+    Native code rounds alike at every width. A few stragglers step sooner in a narrow block, and
+    a small system waits on its own results unless two registers of lanes take turns.
+    """
+    longest = budget[0]
+    if layout.native:
+        if longest >= _LONG_LANE and not (budget[_NARROW : _NARROW + 1] > longest / 4).any():
+            return layout._replace(width=_NARROW), _NARROW
+        if system.size <= 3 and len(budget) >= 128 and budget.sum() >= _MUCH_WORK:
+            layout = layout._replace(width=2 * layout.width)
+    steps = _CALL_STEPS if layout.native else _XLA_CALL_STEPS
+    blocks = min(max(steps // (layout.width * longest + 1), 1), layout.blocks)
+    return layout, int(blocks) * layout.width
