@@ -1,7 +1,8 @@
 """The unit of work: some starts of some cells, classified and grouped."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from sweeps._codes import Outcome
 from sweeps._dataset.trajectories import trajectory_columns
 from sweeps._engine.lanes import Engine
 from sweeps._plan import Plan
+from sweeps._traps.chase import Catch, Snares, chase
+from sweeps._traps.scout import snares_of
 from sweeps._verdicts.classify import classify
+from sweeps._verdicts.fates import Cases
 from sweeps._verdicts.problem import Problem
 
 _NEWTON_GUESSES = 32  # in each cell, where the starts are sampled from the box
@@ -39,21 +43,52 @@ def run_block(
 ) -> Block:
     initial = plan.starts(cells, starts)
     cases = make_cases(engine, plan, cells, initial)
-    fates = classify(engine, problem, cases, report)
-    found = Attractors(cases, fates, np.ones(len(cases), np.int64))
-    if plan.states is None and starts.start == 0:
-        guesses = cases[np.arange(len(cases)) % len(starts) < _NEWTON_GUESSES]
-        sinks = hidden_sinks(engine, problem, guesses)
-        found = Attractors.concatenate([found, Attractors(*sinks, np.zeros(len(sinks[0]), int))])
+    snares = snares_of(engine, plan, problem, cells)
+    guessing = plan.states is None and starts.start == 0
+    guesses = np.arange(len(cases)).reshape(len(cells), -1)[:, : _NEWTON_GUESSES * guessing]
+    (found, row, catch), sinks = engine.cores.share(
+        [
+            partial(_fates, engine, problem, cases, snares, report),
+            partial(hidden_sinks, engine, problem, cases[guesses.ravel()]),
+        ]
+    )
+    own = np.arange(len(found))
+    found = Attractors.concatenate([found, sinks])
     attractors, label = audited_group(engine, problem, found)
 
-    own = np.arange(len(cases))
-    fates = found.fate[own]
+    found, label = found[own], label[own]
     # These exponents belong to the attractor, which knows them better than any one trajectory.
-    shared = ((fates.outcome == Outcome.CHAOS) | np.isfinite(cases.period)) & (label[own] >= 0)
-    pooled = attractors.fate[label[own][shared]]
-    fates.set(shared, lyapunov=pooled.lyapunov, lyapunov_error=pooled.lyapunov_error)
-    flat = trajectory_columns(problem, cases, fates) | {"attractor": label[own]}
+    shared = (found.fate.outcome == Outcome.CHAOS) | np.isfinite(found.case.period)
+    shared &= label >= 0
+    pooled = attractors.fate[label[shared]]
+    found.fate.set(shared, lyapunov=pooled.lyapunov, lyapunov_error=pooled.lyapunov_error)
+    flat = trajectory_columns(problem, found.case, found.fate) | {"attractor": label}
+    if catch is not None:
+        flat = {name: column.take(row, axis=0) for name, column in flat.items()}
+        for name in "steps", "time":
+            np.copyto(flat[name], getattr(catch, name), "unsafe", where=catch.snare >= 0)
     columns = {name: a.reshape(len(cells), len(starts), *a.shape[1:]) for name, a in flat.items()}
     stray = (columns["attractor"] < 0)[..., None] & (columns["outcome"][..., None] == list(Outcome))
     return Block(cells, starts, columns | {"state_initial": initial}, attractors, stray.sum(axis=1))
+
+
+def _fates(
+    engine: Engine,
+    problem: Problem,
+    cases: Cases,
+    snares: Snares | None,
+    report: Callable[[int], object],
+) -> tuple[Attractors, np.ndarray, Catch | None]:
+    """A row for each trap that caught some cases and for each other case, and the row of each."""
+    if snares is None:
+        fates = classify(engine, problem, cases, report)
+        return Attractors(cases, fates, np.ones(len(cases), np.int64)), np.arange(len(cases)), None
+    with np.errstate(all="ignore"):
+        catch = chase(engine, problem, snares, cases)
+    free = catch.snare < 0
+    counts = np.bincount(catch.snare[~free], minlength=len(snares))
+    report(int(counts.sum()))
+    caught = replace(snares.attractors, count=counts)[counts > 0]
+    row = np.where(free, len(caught) + free.cumsum(), (counts > 0).cumsum()[catch.snare]) - 1
+    others, _, _ = _fates(engine, problem, cases[free], None, report)
+    return Attractors.concatenate([caught, others]), row, catch

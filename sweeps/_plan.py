@@ -1,6 +1,5 @@
 """The plan of a sweep: its cells and their starts, made on demand by flat index."""
 
-import warnings
 from collections.abc import Mapping
 from math import prod
 from numbers import Integral
@@ -13,6 +12,7 @@ from sweeps._axes import Axes, read_numbers, unravel, values_at
 from sweeps._errors import InputError, unknown_name
 from sweeps._field import box_bounds, fingerprint, forcing_periods, parameter_names
 from sweeps._model import Model
+from sweeps._sobol import sobol_points
 
 DEFAULT_STARTS = 32
 
@@ -98,16 +98,23 @@ class Plan(Grid):
     def size(self) -> int:
         return self.cell_count * self.start_count
 
-    def starts(self, cells: np.ndarray, numbers: range) -> np.ndarray:
-        """The initial states, shaped (cell, start, state)."""
+    def starts(self, cells: np.ndarray, numbers: Any) -> np.ndarray:
+        """The initial states, shaped (cell, start, state). Sobol points take only a range."""
         if self.states is None:
             low, high = box_bounds(self.model, self.thetas(cells))
-            return low[:, None] + (high - low)[:, None] * self._sobol(numbers)
+            shares = sobol_points(len(self.model.state), self.seed, numbers)
+            return low[:, None] + (high - low)[:, None] * shares
         count = len(cells) * len(numbers)
         position = unravel(np.repeat(cells, len(numbers)), self.cell_sizes)
         position |= unravel(np.tile(np.asarray(numbers), len(cells)), self.start_sizes)
         columns = [values_at(state, position, count) for state in self.states]
         return np.stack(columns, axis=1).reshape(len(cells), len(numbers), -1)
+
+    def spread_of_starts(self, count: int) -> range | np.ndarray:
+        """The numbers of `count` starts from all over."""
+        if self.states is None:
+            return range(count)
+        return np.random.default_rng(0).integers(self.start_count, size=count)
 
     def scales(self, thetas: np.ndarray) -> np.ndarray:
         """The unit of each state in each cell; NaN where the box is none."""
@@ -121,16 +128,6 @@ class Plan(Grid):
         scale = np.where(angles | (scale == 0), 1, scale)
         valid = np.isfinite(low + high) & (low <= high)
         return np.where(valid & (angles | (low >= 0) | (not model.populations)), scale, np.nan)
-
-    def _sobol(self, numbers: range) -> np.ndarray:
-        from scipy.stats import qmc  # slow to import, and not every sweep needs it
-
-        sampler = qmc.Sobol(len(self.model.state), rng=self.seed, bits=32)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")
-            if numbers.start:
-                sampler.fast_forward(numbers.start)
-            return sampler.random(len(numbers))
 
     def _read_count(self, count: int) -> None:
         if count < 1:

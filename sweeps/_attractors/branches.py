@@ -15,6 +15,7 @@ from sweeps._attractors.register import Register, Rows, extend
 from sweeps._table import Table
 
 _CONTINUOUS = 0.3  # of the box: the most that an attractor may move while it changes its kind
+_FEW_NODES = 2000
 
 
 @dataclass
@@ -100,18 +101,22 @@ def _first_of_each(pairs: np.ndarray) -> np.ndarray:
 
 def _join(count: int, links: np.ndarray, clashes: np.ndarray) -> np.ndarray:
     """The group of each of `count` nodes, numbered by first member. No clashing pair shares one."""
-    if not len(links):
-        return np.arange(count)
-    from scipy.sparse import coo_array, csgraph  # slow to import, and one cell does not need it
+    label = (_kruskal if count < _FEW_NODES else _components)(count, links, clashes)
+    _, first, group = np.unique(label, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[group]
+
+
+def _components(count: int, links: np.ndarray, clashes: np.ndarray) -> np.ndarray:
+    """As `_kruskal`, which is left only the components that hold a clash."""
+    from scipy.sparse import coo_array, csgraph  # slow to import
 
     graph = coo_array((np.ones(len(links), bool), tuple(links.T)), shape=(count, count))
     label = csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
     clashes = clashes[label[clashes[:, 0]] == label[clashes[:, 1]]]
-    if len(clashes):
-        torn = np.isin(label, label[clashes[:, 0]])
-        label = np.where(torn, count + _kruskal(count, links[torn[links[:, 0]]], clashes), label)
-    _, first, group = np.unique(label, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[group]
+    if not len(clashes):
+        return label
+    torn = np.isin(label, label[clashes[:, 0]])
+    return np.where(torn, count + _kruskal(count, links[torn[links[:, 0]]], clashes), label)
 
 
 def _kruskal(count: int, links: np.ndarray, clashes: np.ndarray) -> np.ndarray:
@@ -133,4 +138,4 @@ def _kruskal(count: int, links: np.ndarray, clashes: np.ndarray) -> np.ndarray:
         if small != large and quarrels[small].isdisjoint(quarrels[large]):
             quarrels[large] |= quarrels.pop(small)
             parent[small] = large
-    return np.array([root(node) for node in range(count)])
+    return np.array([root(node) for node in range(count)], int)

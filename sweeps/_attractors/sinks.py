@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sweeps._attractors.table import Attractors
 from sweeps._codes import Outcome
 from sweeps._engine.lanes import Engine
 from sweeps._field import box_bounds
@@ -11,7 +12,7 @@ from sweeps._linalg import solve
 from sweeps._table import size
 from sweeps._verdicts.batch import Batch
 from sweeps._verdicts.equilibrium import judge_rest
-from sweeps._verdicts.fates import Cases, Fates
+from sweeps._verdicts.fates import Cases
 from sweeps._verdicts.newton import flow_and_jacobian
 from sweeps._verdicts.problem import Problem
 from sweeps._verdicts.spectrum import complete_exponents
@@ -20,9 +21,11 @@ _ITERATIONS = 16
 _LONGEST_STEP = 0.5  # in boxes, or in the logarithm of a population
 
 
-def hidden_sinks(engine: Engine, problem: Problem, guesses: Cases) -> tuple[Cases, Fates]:
+def hidden_sinks(engine: Engine, problem: Problem, guesses: Cases) -> Attractors:
     """The sinks that damped Newton steps reach from `guesses`, with every species present."""
     system = problem.system
+    if not len(guesses):
+        return Attractors(guesses, Batch(engine, problem, guesses).fates, np.zeros(0, int))
     with np.errstate(all="ignore"):
         batch = Batch(engine, problem, guesses)
         y, converged = guesses.y.copy(), np.zeros(len(guesses), bool)
@@ -47,4 +50,4 @@ def hidden_sinks(engine: Engine, problem: Problem, guesses: Cases) -> tuple[Case
         judge_rest(batch, np.arange(len(roots)), roots.y, radius=1e-6)
         complete_exponents(batch)
     sink = (batch.fates.outcome == Outcome.EQUILIBRIUM) & batch.fates.attracts
-    return roots[sink], batch.fates[sink]
+    return Attractors(roots, batch.fates, np.zeros(len(roots), int))[sink]

@@ -1,6 +1,7 @@
 """Putting the columns of a sweep on its axes, with what is needed to run it again."""
 
 import json
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -65,15 +66,18 @@ def provenance(plan: Plan, settings: Settings, devices: str) -> dict[str, Any]:
         "start_count": plan.start_count,
         "seed": plan.seed,
         "settings": json.dumps(options),
-        "versions": json.dumps(
-            {"sweeps": sweeps.__version__}
-            | {name: version(name) for name in ("jax", "diffrax", "numpy", "scipy", "xarray")}
-        ),
+        "versions": json.dumps({"sweeps": sweeps.__version__} | _library_versions()),
         "device": devices,
     }
 
 
 _PLAIN_SETTINGS = "rtol", "atol", "max_steps", "chaos_steps", "exponent_steps", "spectrum"
+
+
+@cache
+def _library_versions() -> dict[str, str]:
+    libraries = "jax", "diffrax", "llvmlite", "numpy", "scipy", "xarray"
+    return {name: version(name) for name in libraries}
 
 
 def _solver_name(solver: Any) -> str:

@@ -6,8 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-
-Task = Callable[[], object]
+from typing import Any
 
 
 class Cores:
@@ -25,16 +24,18 @@ class Cores:
         finally:
             self._add_idle(count)
 
-    def share(self, tasks: Iterable[Task]) -> None:
+    def share(self, tasks: Iterable[Callable[[], Any]]) -> list[Any]:
         """Run the tasks, here and on any core that is or falls idle. They may share in turn."""
-        waiting, helpers = deque(tasks), list[Future[None]]()
+        waiting, helpers = deque(enumerate(tasks)), list[Future[None]]()
+        results = [None] * len(waiting)
 
         def work(wanted: Callable[[], bool]) -> None:
-            while wanted() and (task := _next(waiting)):
+            while wanted() and (taken := _next(waiting)):
                 while len(waiting) > sum(not each.done() for each in helpers) and self._borrow():
                     # The context holds NumPy's handling of errors.
                     helpers.append(self._helpers.submit(contextvars.copy_context().run, help_out))
-                task()
+                index, task = taken
+                results[index] = task()
 
         def help_out() -> None:
             try:
@@ -49,6 +50,7 @@ class Cores:
             for helper in helpers:
                 with self.occupied(-1):
                     helper.result()
+        return results
 
     def _borrow(self) -> bool:
         with self._counting:
@@ -61,7 +63,7 @@ class Cores:
             self.idle += change
 
 
-def _next(waiting: deque[Task]) -> Task | None:
+def _next(waiting: deque[Any]) -> Any:
     try:
         return waiting.popleft()
     except IndexError:

@@ -41,5 +41,8 @@ class Program(Protocol):
     layout: Layout
     results: Packing
 
+    def keep(self) -> Any:
+        """What a later process needs to make it again, without compiling."""
+
     def __call__(self, given: np.ndarray, found: np.ndarray, count: int, rows: np.ndarray) -> None:
         """Fill in `rows` of the packed results. Both buffers hold `count` rows."""

@@ -40,13 +40,13 @@ PAIRS = st.lists(st.lists(st.integers(0, 9), min_size=2, max_size=2, unique=True
 
 
 @settings(derandomize=True, deadline=None, database=None)
-@given(PAIRS, PAIRS)
-def test_joining_takes_each_link_in_turn_unless_it_unites_a_clash(links, clashes):
+@given(PAIRS, PAIRS, st.sampled_from([10, 5000]))
+def test_joining_takes_each_link_in_turn_unless_it_unites_a_clash(links, clashes, count):
     expected = np.arange(10)
     for a, b in links:
         low, high = sorted(expected[[a, b]])
         joined = np.where(expected == high, low, expected)
         if all(joined[c] != joined[d] for c, d in clashes):
             expected = joined
-    found = _join(10, *(np.array(pairs, int).reshape(-1, 2) for pairs in (links, clashes)))
-    assert found.tolist() == np.unique(expected, return_inverse=True)[1].tolist()
+    found = _join(count, *(np.array(pairs, int).reshape(-1, 2) for pairs in (links, clashes)))
+    assert found[:10].tolist() == np.unique(expected, return_inverse=True)[1].tolist()

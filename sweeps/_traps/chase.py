@@ -1,0 +1,131 @@
+"""Following orbits, with no judging on the way, to see whether they fall into a trap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweeps._attractors.table import Attractors
+from sweeps._engine import local
+from sweeps._engine.cursor import Start
+from sweeps._engine.follow import Section, follow
+from sweeps._engine.lanes import Engine
+from sweeps._engine.system import CEILING, Frame, System
+from sweeps._table import Table, dot, size
+from sweeps._traps.measure import Traps
+from sweeps._verdicts.batch import tolerances
+from sweeps._verdicts.fates import Cases
+from sweeps._verdicts.problem import Problem
+
+_FIRST_LEG = 64
+_STILL = 1e-6  # boxes in all the time allowed
+
+
+@dataclass
+class Snares(Table):
+    """Attractors with their traps, in the order of their cells."""
+
+    attractors: Attractors
+    traps: Traps
+    steps: np.ndarray  # this and the next: how long an orbit of that cell is chased
+    time: np.ndarray
+
+
+@dataclass
+class Catch(Table):
+    snare: np.ndarray  # -1 for an orbit that fell into none
+    steps: np.ndarray
+    time: np.ndarray
+
+
+@dataclass
+class _Orbits(Table):
+    row: np.ndarray
+    home: np.ndarray  # the first snare of its cell
+    y: np.ndarray
+    h: np.ndarray
+    reach: np.ndarray
+    steps: np.ndarray
+    time: np.ndarray
+
+
+def chase(engine: Engine, problem: Problem, snares: Snares, cases: Cases) -> Catch:
+    """The `cases` are in the order of their cells."""
+    system, cells, count = problem.system, snares.attractors.case.cell, len(cases)
+    catch = Catch(np.full(count, -1), np.zeros(count), np.zeros(count))
+    rows = np.flatnonzero(np.isin(cases.cell, cells) & np.isfinite(size(cases.y)))
+    home, y = np.searchsorted(cells, cases.cell[rows]), cases.y.take(rows, axis=0)
+    orbits = _Orbits(rows, home, y, 0.0 * rows, size(y), 0.0 * rows, 0.0 * rows)
+    v = system.to_linear(y)
+    rate = engine.run(local.velocity, _frame(snares, home), orbits.time, v)
+    orbits = orbits[_moves(snares, home, rate / np.where(system.logged, v, 1))]
+
+    legs, path = 0, 0
+    while len(orbits):
+        length = max(8 * round(0.6 * path / 8), _FIRST_LEG)
+        snare, going = _leg(engine, problem, snares, orbits, length, legs)
+        caught = np.flatnonzero(snare >= 0)
+        catch[orbits.row[caught]] = Catch(snare[caught], orbits.steps[caught], orbits.time[caught])
+        legs, path = legs + 1, path + length
+        orbits = orbits[going & (snare < 0) & (path < snares.steps[orbits.home])]
+    return catch
+
+
+def _leg(
+    engine: Engine, problem: Problem, snares: Snares, orbits: _Orbits, length: int, legs: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move the orbits on. Returns the snare that each is in, or -1, and which may go on."""
+    system, traps, home = problem.system, snares.traps, orbits.home
+    frame, zero = _frame(snares, home), np.zeros(len(orbits))
+    steps = np.minimum(length, problem.settings.max_steps - orbits.steps)
+    start = Start.fresh(frame, orbits.y, *tolerances(problem, frame.scale, orbits.reach), steps)
+    start = start._replace(h=orbits.h, most_steps=steps + 2 * snares.steps[home])
+
+    gate = _gate_in_turn(snares, legs)[home]
+    anchor = np.nan_to_num(snares.attractors.fate.y, neginf=0).take(gate, axis=0)
+    normal, radius = np.nan_to_num(traps.normal).take(gate, axis=0), traps.gate[gate]
+    left = snares.time[home] - orbits.time
+    section = Section(anchor, normal, np.ones_like(anchor), 0.9 * radius, zero, zero, left)
+    settings = problem.settings
+    leg = engine.run(follow, start, section, solver=settings.solver, dtype=settings.dtype)
+
+    end = leg.end
+    orbits.y, orbits.h = system.difference(end.y, np.zeros(system.size)), end.h
+    orbits.reach = np.maximum(size(leg.low), size(leg.high))
+    orbits.steps, orbits.time = orbits.steps + end.steps, orbits.time + end.time
+    miss = system.difference(orbits.y, anchor)
+    snare = np.where(leg.returned & (dot(miss, miss) < radius**2), gate, -1)
+    _note_rest(system, snares, orbits, snare)
+    # An orbit that is late, or all but still, needs the care of a full verdict.
+    timely = (end.time < left) & (orbits.steps < settings.max_steps)
+    going = timely & (end.phase == 0) & ~end.stuck & _moves(snares, home, end.slope)
+    return np.where(orbits.steps <= settings.max_steps, snare, -1), going
+
+
+def _frame(snares: Snares, home: np.ndarray) -> Frame:
+    case = snares.attractors.case
+    theta, scale = case.theta.take(home, axis=0), case.scale.take(home, axis=0)
+    return Frame(theta, scale, np.full(scale.shape, CEILING), case.period[home])
+
+
+def _moves(snares: Snares, home: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    return size(slope) * snares.time[home] > _STILL
+
+
+def _gate_in_turn(snares: Snares, legs: int) -> np.ndarray:
+    """For each snare, the cycle of its cell that this leg watches; itself if there is none."""
+    cells, loops = snares.attractors.case.cell, np.flatnonzero(snares.traps.on_loop)
+    first, stop = (np.searchsorted(cells[loops], cells, side) for side in ("left", "right"))
+    turn = first + legs % np.maximum(stop - first, 1)
+    return np.where(stop > first, np.append(loops, 0)[turn], np.arange(len(cells)))
+
+
+def _note_rest(system: System, snares: Snares, orbits: _Orbits, snare: np.ndarray) -> None:
+    cells, v = snares.attractors.case.cell, system.to_linear(orbits.y)
+    points = system.to_linear(snares.attractors.fate.y)
+    for index in np.flatnonzero(snares.traps.at_rest):
+        own = slice(*np.searchsorted(cells[orbits.home], [cells[index], cells[index] + 1]))
+        unit = np.where(system.logged & (points[index] > 0), points[index], 1)
+        offsets = system.difference(v[own], points[index]) / unit
+        # Not by matmul, whose own threads would spin on our cores.
+        modes = np.einsum("ni,ki->nk", offsets, snares.traps.to_modes[index])
+        snare[own][size(modes) < 1] = index

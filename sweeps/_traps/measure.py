@@ -1,0 +1,152 @@
+"""How far from an equilibrium or a cycle every orbit is still drawn in.
+
+In the coordinates of the linear modes, suppose that the nonlinear terms, acting for a mode's whole
+decay time, move it by less than the largest mode's size. Then the largest mode always shrinks.
+That is tested with a wide margin on shells of probes, from the smallest outwards, and the trap ends
+before the first shell on which any probe fails.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sweeps._codes import Outcome
+from sweeps._engine import local
+from sweeps._engine.cursor import Start
+from sweeps._engine.follow import Section, follow
+from sweeps._engine.system import FLOOR
+from sweeps._table import Table, dot, row_max, size
+from sweeps._verdicts.batch import Batch, spans
+from sweeps._verdicts.modes import Modes
+from sweeps._verdicts.newton import linearise
+from sweeps._verdicts.return_map import loop_extent, loop_unit
+
+_MARGIN = 0.4
+_REST_SHELLS = 0.5 ** np.arange(15, 0, -0.5)
+_LOOP_SHELLS = 0.5 ** np.arange(10, 0.9, -0.5)
+_NUDGE, _PRECISION = 1e-5, 1e-10  # for the derivative of a return map
+
+
+@dataclass
+class Traps(Table):
+    """Round a point, `v` is inside if each mode is below 1. A cycle has a gate on its section."""
+
+    to_modes: np.ndarray
+    normal: np.ndarray
+    gate: np.ndarray  # its radius in `y`
+    at_rest: np.ndarray
+    on_loop: np.ndarray
+
+    @classmethod
+    def round(cls, batch: Batch) -> Self:
+        """For each fate of the batch. Where neither flag is set, none could be verified."""
+        fates, forced = batch.fates, batch.forced
+        count, states = fates.y.shape
+        to_modes, gate = np.zeros((count, states, states), complex), np.zeros(count)
+        normal = np.where(forced[:, None], 0, fates.normal)
+        if len(rows := np.flatnonzero((fates.outcome == Outcome.EQUILIBRIUM) & ~forced)):
+            to_modes[rows] = _round_rest(batch, rows)
+        loops = (fates.outcome == Outcome.CYCLE) | (forced & (fates.outcome == Outcome.EQUILIBRIUM))
+        if len(rows := np.flatnonzero(loops & np.isfinite(size(fates.y)))):
+            gate[rows] = _round_loop(batch, rows, normal[rows])
+        reach = size(size(to_modes))
+        return cls(to_modes, normal, gate, np.isfinite(reach) & (reach > 0), gate > 0)
+
+
+def _round_rest(batch: Batch, rows: np.ndarray) -> np.ndarray:
+    system = batch.system
+    point = system.to_linear(batch.fates.y[rows])
+    absent = system.logged & (point == 0)
+    unit = np.where(system.logged & ~absent, point, 1)
+    rate, jacobian = linearise(batch, rows, np.where(absent, np.exp(FLOOR), point))
+    jacobian = jacobian * unit[:, None] / unit[..., None]
+    modes = Modes.of(np.where(np.isfinite(size(size(jacobian)))[:, None, None], jacobian, 0))
+
+    directions = _directions(modes, len(_REST_SHELLS) * 32)
+    offsets = _on_shells(
+        modes, np.where(absent[:, None], abs(directions), directions), _REST_SHELLS
+    )
+    probes = (point[:, None] + unit[:, None] * offsets).reshape(-1, system.size)
+    frame = batch.frame(np.repeat(rows, offsets.shape[1]))
+    field = batch.engine.run(local.velocity, frame, np.zeros(len(probes)), probes)
+    change = (field.reshape(offsets.shape) - rate[:, None]) / unit[:, None]
+    nonlinear = change - offsets @ jacobian.swapaxes(1, 2)
+    radius = _last_shell(modes, offsets, nonlinear, -modes.values.real, _REST_SHELLS)
+    # No population that is present may come near 0, where it could stay.
+    radius = np.minimum(radius, 0.7 / row_max(abs(modes.right).sum(axis=2)))
+    return modes.left / np.where(modes.stable.all(axis=1), radius, 0)[:, None, None]
+
+
+def _round_loop(batch: Batch, rows: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    system, fates = batch.system, batch.fates
+    extent = row_max(spans(system, fates.low[rows], fates.high[rows]))
+    unit = np.minimum(loop_unit(system, loop_extent(batch.forced[rows], extent)), 1)
+    unit = unit[:, None, None]
+    along = np.nan_to_num(normal[:, None] * normal[..., None] / dot(normal, normal)[:, None, None])
+    across = np.eye(system.size) - along
+
+    def returns(offsets: np.ndarray) -> np.ndarray:
+        return _returns(batch, rows, normal, unit[:, 0, 0], unit * offsets) @ across / unit
+
+    near = returns(_NUDGE * np.concatenate([0 * across[:, :1], across, -across], axis=1))
+    centre, up, down = np.split(near, [1, 1 + system.size], axis=1)
+    derivative = ((up - down) / (2 * _NUDGE)).swapaxes(1, 2)
+    # The normal gets a multiplier of its own, or its mode would blur with the strongly damped ones.
+    modes = Modes.of(np.nan_to_num(derivative) - 0.37 * along)
+
+    directions = _directions(modes, len(_LOOP_SHELLS) * 8 * min(system.size - 1 or 1, 4))
+    offsets = _on_shells(modes, directions @ across, _LOOP_SHELLS)
+    nonlinear = returns(offsets) - centre - offsets @ derivative.swapaxes(1, 2)
+    decay = 1 - abs(modes.values)
+    radius = _last_shell(modes, offsets, nonlinear, decay, _LOOP_SHELLS)
+    # The true fixed point must lie well inside.
+    radius[~(size((centre @ modes.left.swapaxes(1, 2))[:, 0] / decay) < 0.05 * radius)] = 0
+    return unit[:, 0, 0] * radius / row_max(np.linalg.norm(modes.left @ across, axis=2))
+
+
+def _returns(
+    batch: Batch, rows: np.ndarray, normal: np.ndarray, unit: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    """Where an orbit from each offset is on the section a period later; NaN if it is not."""
+    which = np.repeat(np.arange(len(rows)), offsets.shape[1])
+    each, normal, offset = rows[which], normal[which], offsets.reshape(len(which), -1)
+    fates, forced = batch.fates[each], batch.forced[each]
+    period = np.where(np.isnan(fates.period), batch.cases.period[each], fates.period)
+    tolerance = _PRECISION * unit[which, None] + 0 * offset
+    budget = 8 * fates.turn_steps + 256
+    start = Start.fresh(batch.frame(each), fates.y + offset, tolerance, 0.01 * tolerance, budget)
+    radius = np.where(forced, np.inf, 3 * np.linalg.norm(offset, axis=1) + 1e-3 * unit[which])
+    window = np.where(forced, period - 0.5 * start.frame.period, 0.6 * period), 1.6 * period
+    section = Section(fates.y, normal, np.ones_like(offset), radius, 0 * radius, *window)
+    leg = batch.integrate(follow, each, start, section, exact=True)
+
+    moved = batch.system.difference(leg.end.y, fates.y)
+    late = np.where(forced, 0, dot(normal, moved) / dot(normal, leg.end.slope))
+    moved -= late[:, None] * leg.end.slope
+    return np.where(leg.returned[:, None], moved, np.nan).reshape(offsets.shape)
+
+
+def _directions(modes: Modes, count: int) -> np.ndarray:
+    """Mixtures of the modes, shaped (row, probe, state). In some, only a few take part."""
+    random, shape = np.random.default_rng(0), (count, modes.values.shape[1])
+    amounts = random.random(shape) ** random.choice([0, 1, 6], (count, 1))
+    phases = np.exp(2j * np.pi * random.random(shape))
+    return ((amounts * phases) @ modes.right.swapaxes(1, 2)).real
+
+
+def _on_shells(modes: Modes, directions: np.ndarray, shells: np.ndarray) -> np.ndarray:
+    """Scaled so that equal shares of them fill the space from each shell in to the one before."""
+    outer = np.repeat(shells, directions.shape[1] // len(shells))
+    radii = outer * (shells[0] / shells[1]) ** np.random.default_rng(1).random(len(outer))
+    return directions * (radii / size(directions @ modes.left.swapaxes(1, 2)))[..., None]
+
+
+def _last_shell(
+    modes: Modes, offsets: np.ndarray, nonlinear: np.ndarray, decay: np.ndarray, shells: np.ndarray
+) -> np.ndarray:
+    """The largest within which every probe is drawn in; 0 if there is none."""
+    to_modes = modes.left.swapaxes(1, 2)
+    allowed = _MARGIN * decay[:, None] * size(offsets @ to_modes)[..., None]
+    drawn_in = (abs(nonlinear @ to_modes) < allowed).reshape(len(offsets), len(shells), -1)
+    return np.append(0, shells)[drawn_in.all(axis=2).cumprod(axis=1).sum(axis=1)]

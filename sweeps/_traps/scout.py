@@ -1,0 +1,74 @@
+"""Setting the traps of a cell, from what a few of its starts do."""
+
+import threading
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sweeps._attractors.group import group
+from sweeps._attractors.table import Attractors
+from sweeps._cases import make_cases
+from sweeps._codes import Outcome
+from sweeps._engine.lanes import Engine
+from sweeps._plan import Plan
+from sweeps._traps.chase import Snares, chase
+from sweeps._traps.measure import Traps
+from sweeps._verdicts.batch import Batch
+from sweeps._verdicts.classify import classify
+from sweeps._verdicts.problem import Problem
+from sweeps._verdicts.spectrum import complete_exponents
+
+LEAST_STARTS = 2048  # in a cell: with fewer, setting the traps takes longer than they save
+_SCOUTS = 128
+_SCOUT_STEPS = 2**12
+_LONGEST_CHASE = 2048  # steps: fewer than an orbit takes before it is watched for chaos
+_KEPT = 64
+_recent: WeakKeyDictionary[Plan, dict[Any, list[Any]]] = WeakKeyDictionary()
+_recent_lock = threading.Lock()
+
+
+def snares_of(engine: Engine, plan: Plan, problem: Problem, cells: np.ndarray) -> Snares | None:
+    """They depend on the cell alone, so the jobs that share its starts may share them."""
+    if plan.start_count < LEAST_STARTS or problem.totals is not None:
+        return None
+    with _recent_lock:
+        recent = _recent.setdefault(plan, {})
+        # Holding the problem keeps its id from being reused.
+        entry = recent.setdefault((id(problem), cells.tobytes()), [threading.Lock(), problem])
+        if len(recent) > _KEPT:
+            del recent[next(iter(recent))]
+    with entry[0], np.errstate(all="ignore"):
+        if len(entry) == 2:
+            entry.append(_scout(engine, plan, problem, cells))
+    return entry[2]
+
+
+def _scout(engine: Engine, plan: Plan, problem: Problem, cells: np.ndarray) -> Snares | None:
+    scouts = make_cases(engine, plan, cells, plan.starts(cells, plan.spread_of_starts(_SCOUTS)))
+    budget = min(problem.settings.max_steps, _SCOUT_STEPS)
+    brief = replace(problem, settings=replace(problem.settings, max_steps=budget, spectrum=False))
+    fates = classify(engine, brief, scouts)
+    found, label = group(engine, brief, Attractors(scouts, fates, np.zeros(len(scouts), np.int64)))
+    if not len(found):
+        return None
+    batch = Batch(engine, problem, found.case)
+    found.fate.spectrum = batch.fates.spectrum
+    batch.fates = found.fate
+    complete_exponents(batch)
+
+    which = np.searchsorted(cells, found.case.cell)
+    slowest = np.where(label >= 0, fates.time, 0).reshape(len(cells), -1).max(axis=1)
+    longest = np.full(len(found), _LONGEST_CHASE)
+    snares = Snares(found, Traps.round(batch), longest, 3 * slowest[which])
+
+    # A rehearsal: the traps must agree with the scouts' own verdicts, and catch enough of them.
+    catch = chase(engine, problem, snares, scouts)
+    caught = catch.snare >= 0
+    wrong = caught & (fates.outcome != Outcome.UNDECIDED) & (catch.snare != label)
+    useful = ~wrong.reshape(len(cells), -1).any(axis=1) & (
+        caught.reshape(len(cells), -1).mean(axis=1) > 0.25
+    )
+    snares.steps = 1.5 * catch.steps.reshape(len(cells), -1).max(axis=1)[which]
+    return snares[useful[which]] if useful.any() else None
