@@ -525,6 +525,20 @@ def no_predator_at_the_start():
 
 
 @case
+def alone_at_the_top_of_its_growth():
+    """There only the absent rival could balance the resident's rate."""
+
+    def at_capacity(result):
+        np.testing.assert_allclose(result.state_final, [[1, 0]], atol=1e-6)
+
+    def function(t, x, y):
+        return x * (1 - x - 0.5 * y), y * (1 - y - 0.5 * x)
+
+    model = system(function, [(0, 1)] * 2, populations=True)
+    return Case("closed form", model, strays="equilibrium", initial=[[0.5, 0]], check=at_capacity)
+
+
+@case
 def cycle_in_an_unstable_plane():
     oscillator = polar(lambda r2: 1 - r2)
     model = system(lambda t, x, y, z: (*oscillator(t, x, y), 0.1 * (z - z**3)), square(2, 3))

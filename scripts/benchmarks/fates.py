@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from benchmarks import report
 from benchmarks.integrators import PEERS, Integrator, PlainDiffeqsolve, reference, state_error
-from benchmarks.jobs import Cases, Job
-from benchmarks.measure import CORES, Bench, Row, attempt, on_cpu, sample, timed
+from benchmarks.jobs import Job
+from benchmarks.measure import CORES, Bench, Row, Swept, attempt, on_cpu, sample, timed
 
 import sweeps
 
@@ -20,8 +20,9 @@ RUN = 32  # neighbours in a sample
 class Contest:
     """The trajectories of a job, and a few of them whose states are known precisely."""
 
-    def __init__(self, bench: Bench, job: Job, cases: Cases) -> None:
-        self.bench, self.job, self.cases = bench, job, cases
+    def __init__(self, bench: Bench, job: Job, ours: Swept) -> None:
+        self.bench, self.job, self.cases = bench, job, (cases := ours.cases)
+        self.close_race = 3 * ours.seconds  # a peer within this is timed just as we are
         self.checked = cases.take(sample(cases.size, bench.size(32, 4)))
         self.exact = reference(bench, job, self.checked, job.check_time)
 
@@ -66,6 +67,9 @@ class Contest:
             if some.size == self.cases.size or seconds >= budget / 2:
                 break
             count = unit * int(np.ceil(min(budget / seconds, 64) * count / unit))
+        if seconds * self.cases.size / some.size < self.close_race:
+            some = self.cases
+            ends, seconds = self.bench.best(peer.ends, some, self.job.horizon, tolerance, width)
         settings = peer.describe(tolerance, width)
         lost = int((~np.isfinite(ends)).any(axis=1).sum())
         scaled, error = seconds * self.cases.size / some.size, self.peer_error(peer, tolerance)
@@ -95,7 +99,7 @@ class Contest:
 def compare(bench: Bench, name: str, also_at: float | None = None) -> None:
     """Each peer at the tolerance that matches our error, but never tighter than `also_at`."""
     job, ours = bench.jobs[name], bench.swept(name)
-    contest = Contest(bench, job, ours.cases)
+    contest = Contest(bench, job, ours)
     own = ours.seconds, ours.compiling, ours.cases.size, f"{contest.our_error:.1e}"
     rows = [Row("sweeps", f"classified, rtol {RTOL:.0e}", *own)]
     for kind in PEERS:

@@ -17,6 +17,7 @@ import xarray as xr
 from benchmarks.jobs import Cases, Job
 
 Result = TypeVar("Result")
+REPEATS = 3
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -59,14 +60,19 @@ class Bench:
         self.pool.shutdown(cancel_futures=True)
 
     def swept(self, name: str) -> Swept:
-        """Run twice. What the first run takes beyond the second is compilation."""
+        """What the first run takes beyond the best of the later ones is compilation."""
         if name not in self._swept:
             job = self.jobs[name]
             _, first = timed(job.sweep)
-            dataset, second = timed(job.sweep)
+            dataset, second = self.best(job.sweep)
             cases = job.cases(dataset.state_initial)
             self._swept[name] = Swept(dataset, cases, second, max(first - second, 0))
         return self._swept[name]
+
+    def best(self, function: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
+        """Of a few runs, since other tenants of a machine can only slow one down."""
+        runs = (timed(function, *arguments) for _ in range(self.size(REPEATS, 1)))
+        return min(runs, key=lambda run: run[1])
 
     def size(self, full: int, quick: int) -> int:
         return quick if self.quick else full

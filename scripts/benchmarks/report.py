@@ -9,7 +9,7 @@ import jax
 import psutil
 from benchmarks.measure import CORES, Row, Swept
 
-PACKAGES = "basin-sweeps jax diffrax numpy scipy heyoka pynamicalsys numba pybasin torch"
+PACKAGES = "basin-sweeps jax diffrax llvmlite numpy scipy heyoka pynamicalsys numba pybasin torch"
 OUTCOMES = "equilibrium", "cycle", "torus", "chaos", "diverged", "undecided", "failed"
 
 

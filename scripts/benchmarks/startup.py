@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 from benchmarks import report
 from benchmarks.measure import Bench, timed
@@ -36,11 +37,11 @@ def measure(bench: Bench) -> None:
     for name, preamble in list(PREAMBLES.items())[: bench.size(len(PREAMBLES), 1)]:
         with tempfile.TemporaryDirectory() as cache:
             said, cold = python("-c", preamble + SWEEP, SWEEPS_CACHE_DIR=cache)
-            _, warm = python("-c", preamble + SWEEP, SWEEPS_CACHE_DIR=cache)
+            _, warm = bench.best(partial(python, "-c", preamble + SWEEP, SWEEPS_CACHE_DIR=cache))
         warned = "yes" if "before sweeps was imported" in said else "no"
         rows.append([name, f"{cold:.1f}", f"{warm:.1f}", warned])
 
-    _, floor = python("-c", "import diffrax, xarray")
+    _, floor = bench.best(python, "-c", "import diffrax, xarray")
     imports, helping = python("-X", "importtime", "-m", "sweeps", "--help")
     loads_jax = any(line.split("|")[-1].strip() == "jax" for line in imports.splitlines())
     note = (

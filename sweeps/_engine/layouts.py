@@ -4,7 +4,7 @@ import numpy as np
 
 from sweeps._engine.recipe import Layout
 from sweeps._engine.system import System
-from sweeps._native import machine
+from sweeps._native import processor
 
 _CALL_STEPS = 2**19  # lane steps in one native call: short enough to share out evenly
 _XLA_CALL_STEPS = 2**23  # about a second, and then a stop is heard
@@ -18,7 +18,7 @@ def cpu_layouts(system: System) -> list[Layout]:
     small = system.size <= 8
     # One width for all work, since XLA would round another differently and part chaotic orbits.
     by_xla = Layout(32, 64) if small else Layout(16, 8)
-    if not (lanes := machine.register_lanes()):
+    if not (lanes := processor.register_lanes()):
         return [by_xla]
     return [Layout(lanes, 2**13, unroll=small, native=True), by_xla]
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from sweeps._engine.cursor import Kit
@@ -37,6 +38,7 @@ class Descent(NamedTuple):
 
 def descend(kit: Kit, frame: Frame, v: Lanes, unit: Lanes, radius: Lanes, most: Lanes) -> Descent:
     """Newton's method, while its steps are within `radius` and shrink, down to `CONVERGED`."""
+    pinned = frame.ceiling == FLOOR
 
     def going(at: Descent) -> Lanes:
         shrinking = (at.length <= radius) & (at.ratio < 1) & (at.length >= CONVERGED)
@@ -44,9 +46,12 @@ def descend(kit: Kit, frame: Frame, v: Lanes, unit: Lanes, radius: Lanes, most: 
 
     def step(at: Descent) -> Descent:
         rate, jacobian = linearise(kit, frame, at.point)
+        jacobian = jnp.where(
+            pinned | pinned[:, None], np.eye(len(v), dtype=v.dtype)[..., None], jacobian
+        )
         norms = jnp.abs(jacobian).max(axis=1)
         solution, volume = solve(jacobian / norms[:, None], (-rate / norms)[:, None])
-        change = jnp.where(frame.ceiling == FLOOR, 0, solution[:, 0])
+        change = jnp.where(pinned, 0, solution[:, 0])
         length = jnp.where(volume > SINGULAR, jnp.abs(change).max(axis=0) / unit, jnp.nan)
         moved = Descent(at.point + change, change, length, length / at.length, at.steps + 1)
         return jax.tree.map(partial(jnp.where, going(at)), moved, at)

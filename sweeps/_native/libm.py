@@ -6,6 +6,7 @@ from functools import cache
 import llvmlite.binding as llvm
 import numpy as np
 
+from sweeps._native import processor
 from sweeps._native.code import Code, Unsupported, Value, scalar_type
 
 NAMES = (
@@ -13,8 +14,7 @@ NAMES = (
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
-# glibc's vector variants: the letter in their name, the feature they need, a register's bytes.
-_VARIANTS = ("e", "avx512dq", 64), ("d", "avx2", 32), ("b", "sse2", 16)
+_VARIANTS = {64: "e", 32: "d", 16: "b"}  # glibc's letter for a vector of so many bytes
 
 
 def call(name: str, code: Code, *operands: Value) -> Value:
@@ -26,41 +26,47 @@ def call(name: str, code: Code, *operands: Value) -> Value:
 
 
 @cache
-def features() -> llvm.FeatureMap:
-    with suppress(RuntimeError):  # only glibc has it
+def load() -> None:
+    """Let LLVM find the functions, as it must before any code that calls them is loaded."""
+    with suppress(RuntimeError):  # only glibc has the vector ones
         llvm.load_library_permanently("libmvec.so.1")
-    return llvm.get_host_cpu_features()
 
 
-def _widest(symbol: str, dtype: np.dtype, arity: int, width: int) -> tuple[str, int]:
-    """The function to call, and for how many lanes at a time."""
-    for letter, feature, size in _VARIANTS:
-        lanes = size // dtype.itemsize
-        variant = f"_ZGV{letter}N{lanes}{'v' * arity}_{symbol}"
-        if features().get(feature) and width % lanes == 0 and llvm.address_of_symbol(variant):
-            return variant, lanes
+def _variant(symbol: str, dtype: np.dtype, arity: int) -> tuple[str, int]:
+    """The function to call, and its lanes. Each rounds its own way, so all widths use one."""
+    load()
+    lanes = processor.register_lanes()
+    variant = f"_ZGV{_VARIANTS[lanes * dtype.itemsize]}N{lanes}{'v' * arity}_{symbol}"
+    if llvm.address_of_symbol(variant):
+        return variant, lanes
     if not llvm.address_of_symbol(symbol):
         raise Unsupported(f"{symbol}, which the C library lacks")
     return symbol, 1
 
 
 def _helper(helper: str, symbol: str, dtype: np.dtype, arity: int, width: int) -> str:
-    """A function of whole vectors that cuts them into the pieces that the library takes."""
-    symbol, lanes = _widest(symbol, dtype, arity, width)
-    whole = f"<{width} x {scalar_type(dtype)}>"
-    piece = f"<{lanes} x {scalar_type(dtype)}>" if lanes > 1 else scalar_type(dtype)
-    code, result = Code(width), "poison"
+    """A function of whole vectors that deals their lanes into the pieces that the library takes."""
+    symbol, lanes = _variant(symbol, dtype, arity)
+    number, code = scalar_type(dtype), Code(width)
+    whole, piece = f"<{width} x {number}>", f"<{lanes} x {number}>" if lanes > 1 else number
+
+    def dealt(argument: str, first: int) -> str:
+        if lanes == 1:
+            return code.let(f"extractelement {whole} %{argument}, i64 {first}")
+        which = ", ".join(f"i32 {(first + lane) % width}" for lane in range(lanes))
+        return code.let(
+            f"shufflevector {whole} %{argument}, {whole} poison, <{lanes} x i32> <{which}>"
+        )
+
+    result = "poison"
     for first in range(0, width, lanes):
-        if lanes > 1:
-            take = f"call {piece} @llvm.vector.extract({whole} %{{}}, i64 {first})"
-            put = f"call {whole} @llvm.vector.insert({whole} {result}, {piece} {{}}, i64 {first})"
-        else:
-            take = f"extractelement {whole} %{{}}, i64 {first}"
-            put = f"insertelement {whole} {result}, {piece} {{}}, i64 {first}"
-        listed = ", ".join(f"{piece} {code.let(take.format(x))}" for x in "xy"[:arity])
-        result = code.let(put.format(code.let(f"call {piece} @{symbol}({listed})")))
+        listed = ", ".join(f"{piece} {dealt(argument, first)}" for argument in "xy"[:arity])
+        answer = code.let(f"call {piece} @{symbol}({listed})")
+        for lane in range(min(lanes, width - first)):
+            one = code.let(f"extractelement {piece} {answer}, i64 {lane}") if lanes > 1 else answer
+            result = code.let(f"insertelement {whole} {result}, {number} {one}, i64 {first + lane}")
     pure = "memory(none) nounwind willreturn speculatable"  # so that it is hoisted out of loops
-    arguments = ", ".join(f"{whole} %{x}" for x in "xy"[:arity])
+    arguments = ", ".join(f"{whole} %{argument}" for argument in "xy"[:arity])
     return "\n".join(
         [
             f"declare {piece} @{symbol}({', '.join([piece] * arity)}) {pure}",

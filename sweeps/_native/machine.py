@@ -1,25 +1,14 @@
 """Compiling LLVM text for this processor, and running the result."""
 
 import ctypes
-import platform
-from functools import cache
 
 import llvmlite.binding as llvm
 import numpy as np
 
-from sweeps._native.libm import features
+from sweeps._native import libm, processor
 
 _POINTER, _NUMBER = ctypes.c_void_p, ctypes.c_int64
 _RUN = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _NUMBER, _POINTER, _NUMBER)
-
-
-@cache
-def register_lanes() -> int:
-    """The doubles that a vector register holds, or 0 on a system that this is not tested on."""
-    if (platform.system(), platform.machine()) != ("Linux", "x86_64"):
-        return 0
-    has = features().get
-    return 8 if has("avx512dq") else 4 if has("avx2") and has("fma") else 0
 
 
 def compile_module(text: str) -> bytes:
@@ -37,6 +26,7 @@ class Function:
     """Loaded machine code. It runs without Python's global lock."""
 
     def __init__(self, machine_code: bytes) -> None:
+        libm.load()
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
         self._engine.finalize_object()
@@ -47,16 +37,11 @@ class Function:
         self._run(given.ctypes.data, found.ctypes.data, count, rows.ctypes.data, len(rows))
 
 
-@cache
-def _processor() -> tuple[str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    return llvm.get_host_cpu_name(), features().flatten()
-
-
 def _target() -> llvm.TargetMachine:
     """A new one each time, since an engine takes its own with it."""
-    name, flags = _processor()
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    name, flags = processor.name_and_features()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     # The code model of a JIT, since code and constants may be loaded gigabytes apart.
     return target.create_target_machine(name, flags, opt=2, jit=True)

@@ -23,7 +23,7 @@ from sweeps._verdicts.spectrum import complete_exponents
 LEAST_STARTS = 2048  # in a cell: with fewer, setting the traps takes longer than they save
 _SCOUTS = 128
 _SCOUT_STEPS = 2**12
-_LONGEST_CHASE = 2048  # steps: fewer than an orbit takes before it is watched for chaos
+_LONGEST_CHASE = 2048  # steps, for a scout
 _KEPT = 64
 _recent: WeakKeyDictionary[Plan, dict[Any, list[Any]]] = WeakKeyDictionary()
 _recent_lock = threading.Lock()

@@ -83,7 +83,10 @@ def find_roots(
         rate, jacobian = linearise(batch, rows[active], roots.point[active], gently=True)
         if iteration >= skip and (asked := roots.downhill[active]).any():
             roots.downhill[active[asked]] = _settles_without_turning(jacobian[asked], pinned[asked])
-        change, consistent = _newton_step(jacobian, rate)
+        # A species that is absent for good stays out of it, and cannot balance another's rate.
+        held = pinned[:, None] | pinned[..., None]
+        jacobian = np.where(held, np.eye(v.shape[1]), jacobian)
+        change, consistent = _newton_step(jacobian, np.where(pinned, 0, rate))
         change[pinned] = 0
         length = size(change) / unit[active]
         ratio = length / previous[active]

@@ -55,7 +55,9 @@ def approach(kit: Kit, start: Start, ball: Ball) -> Approach:
         square, settled = locate(tried.step.y[0])
         enters = (watch.square > 1) & (square <= 1)
         too_long = enters & (tried.h > RESOLUTION * now)
-        tried = tried._replace(error=jnp.where(too_long & (tried.error < _SHORTEN), _SHORTEN, tried.error))
+        tried = tried._replace(
+            error=jnp.where(too_long & (tried.error < _SHORTEN), _SHORTEN, tried.error)
+        )
         accept = running & (tried.error <= 1)
         # Single precision is enough for a share of a step, and its logarithm is vectorised.
         before, after = (jnp.log(a.astype(jnp.float32)) for a in (watch.square, square))

@@ -7,10 +7,11 @@ import sys
 import numpy as np
 import pytest
 from reading import sweep
+from scipy.stats import qmc
 
 from sweeps import Model, models
 from sweeps._engine import native_program, programs, xla_program
-from sweeps._native import machine
+from sweeps._native import processor
 
 
 @pytest.fixture
@@ -94,10 +95,18 @@ def test_the_users_xla_flags_are_kept():
     [
         ("pass", "-jax.numpy.sort(u)", 0),
         ("jax.devices()", "-jax.numpy.sort(u)", 1),
-        ("jax.devices()", "-u", 0 if machine.register_lanes() else 1),
+        ("jax.devices()", "-u", 0 if processor.register_lanes() else 1),
     ],
 )
 def test_a_back_end_that_had_started_is_mentioned_once_if_it_matters(before, field, warnings):
     run = f"sweeps.sweep(sweeps.Model(lambda t, u, p: {field}, ('x', 'y')), initial=[[1.0, 1.0]])"
     errors = python(f"import jax; {before}; import sweeps; {run}; {run}").stderr
     assert errors.count("put `import sweeps` above") == warnings
+
+
+def test_kept_sobol_points_are_scipys(tmp_path, monkeypatch):
+    monkeypatch.setenv("SWEEPS_CACHE_DIR", str(tmp_path))
+    for seed in 0, 1, 0:
+        expected = 2 * qmc.Sobol(1, rng=seed, bits=32).random(8)
+        np.testing.assert_array_equal(sweep(decay([1]), {}, 8, seed=seed).state_initial, expected)
+    assert len(list(tmp_path.glob("*.sobol"))) == 2

@@ -12,11 +12,11 @@ from hypothesis.extra.numpy import arrays
 from jax import lax
 from jax.scipy.special import erf, erfc
 
-from sweeps._native import libm, machine
+from sweeps._native import libm, machine, processor
 from sweeps._native.code import Unsupported
 from sweeps._native.module import write_module
 
-pytestmark = pytest.mark.skipif(not machine.register_lanes(), reason="this system uses XLA alone")
+pytestmark = pytest.mark.skipif(not processor.register_lanes(), reason="this system uses XLA alone")
 
 MATRIX = np.array([[1.5, 0, -2], [0, 0, 0], [0.25, 3, 1]])
 ODD = [0, -0.0, 1, -1, 0.5, 2.5, -3.5, 1e-200, 1e200, np.inf, -np.inf, np.nan]
@@ -111,7 +111,7 @@ def native(function, width=None, dtype=float):
     """`function` of two vectors of 3, on rows of them."""
     with jax.enable_x64(True):
         traced = jax.make_jaxpr(function)(*[np.zeros(3, dtype)] * 2)
-        text = write_module(traced, width or machine.register_lanes())
+        text = write_module(traced, width or processor.register_lanes())
     compiled = machine.Function(machine.compile_module(text))
 
     def run(x, y, rows=None):
@@ -155,17 +155,17 @@ def test_single_precision():
     np.testing.assert_allclose(found, [np.sin(x) / y + x**y, x.cumsum(axis=1)], rtol=1e-6)
 
 
-@pytest.mark.parametrize("width", [1, 2, 4, 16])
-def test_other_widths_use_other_parts_of_the_c_library(width):
+@pytest.mark.parametrize("width", [2, 16])
+def test_a_c_library_without_vector_functions(width, monkeypatch):
+    monkeypatch.setattr(libm, "_VARIANTS", dict.fromkeys(libm._VARIANTS, "none"))
     x, y = np.random.default_rng(0).uniform(0.1, 3, (2, 21, 3))
     [found] = native(lambda x, y: jnp.cos(x) ** 2 * x**y, width)(x, y)
     np.testing.assert_allclose(found, np.cos(x) ** 2 * x**y, rtol=1e-14)
 
 
 def test_a_processor_without_avx512(monkeypatch):
-    fewer = type(libm.features())({k: v and "avx512" not in k for k, v in libm.features().items()})
-    monkeypatch.setattr(libm, "features", lambda: fewer)
-    monkeypatch.setattr(machine, "_processor", lambda: ("haswell", "+avx2,+fma"))
+    monkeypatch.setattr(processor, "register_lanes", lambda: 4)
+    monkeypatch.setattr(processor, "name_and_features", lambda: ("haswell", "+avx2,+fma"))
     x, y = np.random.default_rng(0).uniform(0.1, 3, (2, 9, 3))
     [found] = native(lambda x, y: jnp.where(x > y, jnp.exp(x), jnp.round(y)), 4)(x, y)
     np.testing.assert_allclose(found, np.where(x > y, np.exp(x), np.round(y)), rtol=1e-14)

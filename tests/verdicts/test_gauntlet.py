@@ -15,6 +15,7 @@ QUICK = {
     "half_stable_point",
     "weak_focus_inside_two_cycles",
     "no_predator_at_the_start",
+    "alone_at_the_top_of_its_growth",
     "van_der_pol_1000",
     "blow_up_beside_rest",
 }
