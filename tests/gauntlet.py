@@ -539,6 +539,42 @@ def alone_at_the_top_of_its_growth():
 
 
 @case
+def two_wells_with_little_friction():
+    """An orbit circles both for dozens of turns, and their count decides which well it gets."""
+    starts = np.random.default_rng(0).uniform(-2, 2, (200, 2))
+
+    def function(t, x, y):
+        return y, x - x**3 - 0.01 * y
+
+    def in_the_right_well(result):
+        def together(t, u):
+            return np.concatenate(function(t, *u.reshape(2, -1)))
+
+        run = solve_ivp(together, (0, 700), starts.T.ravel(), "DOP853", rtol=1e-11, atol=1e-11)
+        np.testing.assert_allclose(result.state_final[:, 0], np.sign(run.y[: len(starts), -1]))
+
+    model, wells = system(function, square(2, 2)), [rest(-1, 0), rest(1, 0)]
+    return Case("SciPy", model, wells, initial=starts, check=in_the_right_well)
+
+
+@case
+def shaken_pendulum_met_after_two_turns():
+    """These first come back near themselves after two turns, but SciPy's orbit closes in one."""
+
+    def function(t, x, y):
+        return y, 1.4 * jnp.cos(t) - 0.2 * y - jnp.sin(x)
+
+    def closes_in_one_turn(result):
+        for end in result.state_final.values:
+            run = solve_ivp(lambda t, u: function(t, *u), (0, TURN), end, rtol=1e-6, atol=1e-6)
+            np.testing.assert_allclose(run.y[:, -1], end, atol=1e-3)
+
+    model = system(function, [(-np.pi, np.pi), (-4, 4)], angles="x", forcing_period=TURN)
+    starts = [[1.11544284, 0.22565156], [1.37104629, 0.29640415]]
+    return Case("SciPy", model, [cycle(TURN)], initial=starts, check=closes_in_one_turn)
+
+
+@case
 def cycle_in_an_unstable_plane():
     oscillator = polar(lambda r2: 1 - r2)
     model = system(lambda t, x, y, z: (*oscillator(t, x, y), 0.1 * (z - z**3)), square(2, 3))

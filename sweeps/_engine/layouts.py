@@ -9,8 +9,8 @@ from sweeps._native import processor
 _CALL_STEPS = 2**19  # lane steps in one native call: short enough to share out evenly
 _XLA_CALL_STEPS = 2**23  # about a second, and then a stop is heard
 # Each width is one more compilation, which only this many steps repay.
-_LONG_LANE, _MUCH_WORK = 2**14, 2**20
-_NARROW = 2
+_LONG_LANE, _MUCH_WORK = 2**12, 2**19
+_NARROW, _CROWD = 2, 128
 
 
 def cpu_layouts(system: System) -> list[Layout]:
@@ -40,7 +40,8 @@ def next_call(system: System, layout: Layout, budget: np.ndarray) -> tuple[Layou
     if layout.native:
         if longest >= _LONG_LANE and not (budget[_NARROW : _NARROW + 1] > longest / 4).any():
             return layout._replace(width=_NARROW), _NARROW
-        if system.size <= 3 and len(budget) >= 128 and budget.sum() >= _MUCH_WORK:
+        alike = (budget[_CROWD : _CROWD + 1] > 0.9 * longest).any()
+        if system.size <= 3 and alike and longest * len(budget) >= _MUCH_WORK:
             layout = layout._replace(width=2 * layout.width)
     steps = _CALL_STEPS if layout.native else _XLA_CALL_STEPS
     blocks = min(max(steps // (layout.width * longest + 1), 1), layout.blocks)

@@ -37,9 +37,9 @@ def _compile(recipe: Recipe) -> tuple[bytes, Packing]:
         return recipe.kernel(recipe.kit, first, *others)
 
     shapes = [jax.ShapeDtypeStruct((*shape, 1), recipe.dtype) for shape in recipe.arguments.shapes]
-    traced, results = jax.make_jaxpr(one_lane, return_shape=True)(*shapes)
     try:
-        machine_code = machine.compile_module(write_module(traced, recipe.layout.width))
+        text, results = write_module(one_lane, shapes, recipe.layout.width)
+        machine_code = machine.compile_module(text)
     except Exception as error:  # such as a jaxpr of a later JAX; XLA will still take it
         raise Unsupported(error) from error
     return machine_code, Packing.of_results(results)

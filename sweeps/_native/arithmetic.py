@@ -20,6 +20,8 @@ _SMALL_POWER = 8
 
 
 def apply(name: str, code: Code, *operands: Value, **params: Any) -> Value:
+    if name in ("add", "mul") and operands[0].dtype == BOOL:
+        name = "or" if name == "add" else "and"
     if name in _ON_CONSTANTS and all(value.number is not None for value in operands):
         number = _ON_CONSTANTS[name](*(value.number for value in operands))
         return constant(number, number.dtype)
@@ -61,6 +63,20 @@ def _comparison(name: str) -> Any:
     whole = [name] * 2 if name in ("eq", "ne") else [f"s{name}", f"u{name}"]
     real = "une" if name == "ne" else f"o{name}"
     return _instruction(f"fcmp {real}", f"icmp {whole[0]}", f"icmp {whole[1]}", to=BOOL)
+
+
+def _in_sorted_order(name: str, code: Code, a: Value, b: Value) -> Value:
+    """A comparison in which -0 is below 0, and NaN has a place."""
+
+    def rank(x: Value) -> Value:
+        if x.dtype.kind != "f":
+            return x
+        whole = np.dtype(f"i{x.dtype.itemsize}")
+        bits = code.cast("bitcast", x, whole)
+        flipped = code.apply("xor", bits, constant(np.iinfo(whole).max, whole))
+        return code.select(apply("lt", code, bits, constant(0, whole)), flipped, bits)
+
+    return apply(name, code, rank(a), rank(b))
 
 
 def _multiply(code: Code, a: Value, b: Value, **_: Any) -> Value:
@@ -108,12 +124,31 @@ def _sign(code: Code, x: Value) -> Value:
     return code.select(apply("gt", code, x, zero), one, below)
 
 
+def _divide(code: Code, a: Value, b: Value) -> Value:
+    if a.dtype.kind != "f":
+        return _divide_whole("div", code, a, b)
+    if b.number is None:
+        return code.apply("fdiv", a, b)
+    if a.number is not None:
+        return constant(a.number / b.number, a.dtype)
+    return _multiply(code, a, constant(1 / b.number, b.dtype))  # as XLA does
+
+
+def _remainder(code: Code, a: Value, b: Value) -> Value:
+    return code.apply("frem", a, b) if a.dtype.kind == "f" else _divide_whole("rem", code, a, b)
+
+
+def _divide_whole(part: str, code: Code, a: Value, b: Value) -> Value:
+    if b.number is None or b.number <= 0:  # the processor could trap
+        raise Unsupported("a division of integers by one that is not a positive constant")
+    if a.number is None:
+        return code.apply(("s" if a.dtype.kind == "i" else "u") + part, a, b)
+    rest = np.fmod(a.number, b.number)
+    return constant(rest if part == "rem" else (a.number - rest) // b.number, a.dtype)
+
+
 def _reciprocal(code: Code, x: Value) -> Value:
-    if x.dtype.kind != "f":
-        raise Unsupported("a division of integers")
-    if x.number is not None:
-        return constant(1 / x.number, x.dtype)
-    return code.apply("fdiv", constant(1, x.dtype), x)
+    return _divide(code, constant(1, x.dtype), x)
 
 
 def _integer_power(code: Code, x: Value, y: int) -> Value:
@@ -175,15 +210,15 @@ def _library(name: str) -> Any:
 RULES: dict[str, Callable[..., Value]] = {
     **{name: _library(name) for name in libm.NAMES},
     **{name: _comparison(name) for name in ("lt", "le", "gt", "ge", "eq", "ne")},
+    **{f"{name}_to": partial(_in_sorted_order, name) for name in ("lt", "le")},
     **{name: _instruction(None, name, name) for name in ("and", "or", "xor")},
     **{name: _instruction(f"llvm.{name}", None, None) for name in ("sqrt", "floor", "ceil")},
     "add": _add,
     "add_any": _add,
     "sub": lambda code, a, b: _add(code, a, apply("neg", code, b)),
     "mul": _multiply,
-    # Divisions are slow, and so those by one number, as in a derivative, come to share one.
-    "div": lambda code, a, b: _multiply(code, a, _reciprocal(code, b)),
-    "rem": _instruction("frem", None, None),
+    "div": _divide,
+    "rem": _remainder,
     "neg": _negate,
     "abs": _absolute,
     "sign": _sign,
@@ -201,6 +236,7 @@ RULES: dict[str, Callable[..., Value]] = {
     "is_finite": lambda code, x: apply("lt", code, _absolute(code, x), constant(np.inf, x.dtype)),
     "not": lambda code, x: code.apply("xor", x, constant(~x.dtype.type(0), x.dtype)),
     "shift_left": _instruction(None, "shl", "shl"),
+    "shift_right_logical": _instruction(None, "lshr", "lshr"),
     "select_n": _choose,
     "convert_element_type": convert,
     "bitcast_convert_type": _reinterpret,

@@ -6,7 +6,6 @@ from itertools import accumulate
 from math import prod
 from typing import Any, TypeAlias
 
-import jax
 import numpy as np
 
 from sweeps._native.arithmetic import apply, convert
@@ -40,6 +39,16 @@ def _slice(x: Grid, start_indices: Any, limit_indices: Any, strides: Any) -> Gri
     return x[*cuts, ...]
 
 
+def _pad(x: Grid, filler: Grid, padding_config: Any) -> Grid:
+    for axis, (before, after, between) in enumerate(padding_config):
+        spread = np.arange(x.shape[axis]) * (between + 1)
+        length = before + after + (spread[-1] + 1 if len(spread) else 0)
+        sources = dict(zip(before + spread, range(len(spread))))
+        filled = np.insert(x, x.shape[axis], filler.item(), axis)
+        x = filled.take([sources.get(place, -1) for place in range(length)], axis)
+    return x
+
+
 def _iota(dtype: np.dtype, shape: Any, dimension: int, **_: Any) -> Grid:
     return constants(np.indices(shape)[dimension], dtype)
 
@@ -61,6 +70,7 @@ MOVES: dict[str, Callable[..., Any]] = {
     "unstack": lambda x, axis: [x.take([i], axis).squeeze(axis) for i in range(x.shape[axis])],
     "split": lambda x, sizes, axis: np.split(x, np.cumsum(sizes)[:-1], axis),
     "tile": lambda x, reps: np.tile(x, reps),
+    "pad": _pad,
     "iota": _iota,
     "empty": lambda shape, dtype, **_: constants(np.zeros(shape), dtype),
 }
@@ -76,6 +86,23 @@ def _over(axes: Any, x: Grid, combine: Callable[[list[Value]], Value]) -> Grid:
 
 def _reduce(name: str, code: Code, x: Grid, axes: Any, **_: Any) -> Grid:
     return _over(axes, x, lambda values: reduce(partial(apply, name, code), values))
+
+
+def _find(beats: str, code: Code, x: Grid, axes: Any, index_dtype: np.dtype) -> Grid:
+    """The place of the first extreme, or of the first NaN."""
+
+    def place(values: list[Value]) -> Value:
+        best, found = values[0], constant(0, index_dtype)
+        for index, value in enumerate(values[1:], 1):
+            wins = apply(
+                "or", code, apply(beats, code, value, best), apply("ne", code, value, value)
+            )
+            wins = apply("and", code, wins, apply("eq", code, best, best))
+            best = code.select(wins, value, best)
+            found = code.select(wins, constant(index, index_dtype), found)
+        return found
+
+    return _over(axes, x, place)
 
 
 def _cumulate(name: str, code: Code, x: Grid, axis: int, reverse: bool) -> Grid:
@@ -110,95 +137,13 @@ def _contract(
     return grid_of(products, (*shape, *a_free, *b_free))
 
 
-def _offsets(code: Code, start: Grid, last: int) -> dict[int, Value]:
-    """For each offset that `start` may stand for, whether it does. Those outside are clamped."""
-    index = start.item()
-    index = apply("clamp", code, constant(0, index.dtype), index, constant(last, index.dtype))
-    possible = range(last + 1) if index.number is None else [int(index.number)]
-    return {i: apply("eq", code, index, constant(i, index.dtype)) for i in possible}
-
-
-def _take_window(code: Code, x: Grid, *starts: Grid, slice_sizes: Any) -> Grid:
-    for axis, (start, length) in enumerate(zip(starts, slice_sizes)):
-        if length < x.shape[axis]:
-            offsets = _offsets(code, start, x.shape[axis] - length)
-            windows = [x.take(range(i, i + length), axis) for i in offsets]
-            x = windows[0]
-            for here, window in list(zip(offsets.values(), windows))[1:]:
-                x = each(partial(code.select, here), window, x)
-    return x
-
-
-def _put_window(code: Code, x: Grid, update: Grid, *starts: Grid) -> Grid:
-    spare = np.subtract(x.shape, update.shape)
-    offsets = [_offsets(code, start, last) for start, last in zip(starts, spare)]
-    x = x.copy()
-    for corner in np.ndindex(*(spare + 1)):
-        if all(i in possible for i, possible in zip(corner, offsets)):
-            tests = [possible[i] for i, possible in zip(corner, offsets) if len(possible) > 1]
-            here = reduce(partial(apply, "and", code), tests, constant(True, np.dtype(bool)))
-            window = tuple(slice(i, i + length) for i, length in zip(corner, update.shape))
-            x[window] = each(partial(code.select, here), update, x[window])
-    return x
-
-
 COMPUTED: dict[str, Callable[..., Grid]] = {
     **{f"reduce_{name}": partial(_reduce, name) for name in ("max", "min", "and", "or")},
     "reduce_sum": partial(_reduce, "add"),
     "reduce_prod": partial(_reduce, "mul"),
     "cumsum": partial(_cumulate, "add"),
     "cumprod": partial(_cumulate, "mul"),
+    "argmax": partial(_find, "gt"),
+    "argmin": partial(_find, "lt"),
     "dot_general": _contract,
-    "dynamic_slice": _take_window,
-    "dynamic_update_slice": _put_window,
-}
-
-
-def _known(indices: Grid) -> np.ndarray:
-    if any(value.number is None for value in indices.flat):
-        raise Unsupported("an index that depends on the state or the parameters")
-    return np.array([value.number for value in indices.flat], int).reshape(indices.shape)
-
-
-def _places(x: Grid, first: int = 0) -> np.ndarray:
-    return np.arange(first, first + x.size, dtype=float).reshape(x.shape)
-
-
-def _picked(places: Any, *sources: Grid) -> Grid:
-    values = np.concatenate([source.ravel() for source in sources])
-    return grid_of(values[np.asarray(places, int).ravel()], places.shape)
-
-
-def _pad(code: Code, line: Any, x: Grid, filler: Grid) -> Grid:
-    return _picked(line.primitive.bind(_places(x), np.float64(x.size), **line.params), x, filler)
-
-
-def _gather(code: Code, line: Any, x: Grid, indices: Grid) -> Grid:
-    params = line.params | {"fill_value": -1}
-    places = line.primitive.bind(_places(x), _known(indices), **params)
-    if (places < 0).any():
-        raise Unsupported("an index out of range")
-    return _picked(places, x)
-
-
-def _scatter(name: str | None, code: Code, line: Any, x: Grid, indices: Grid, new: Grid) -> Grid:
-    def added(update: Any) -> Any:
-        numbers, mode = line.params["dimension_numbers"], line.params["mode"]
-        return jax.lax.scatter_add(np.zeros(x.shape), _known(indices), update, numbers, mode=mode)
-
-    # The transpose tells each update where it lands, counted from 1, or 0 if it is dropped.
-    [targets] = jax.linear_transpose(added, _places(new))(_places(x, first=1))
-    values = list(x.flat)
-    for target, value in zip(np.asarray(targets, int).flat, new.flat):
-        if target:
-            values[target - 1] = apply(name, code, values[target - 1], value) if name else value
-    return grid_of(values, x.shape)
-
-
-# JAX itself works out where these send each value, from an array of their places.
-INDEXED: dict[str, Callable[..., Grid]] = {
-    "pad": _pad,
-    "gather": _gather,
-    "scatter": partial(_scatter, None),
-    **{f"scatter-{name}": partial(_scatter, name) for name in ("add", "sub", "mul")},
 }

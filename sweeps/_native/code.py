@@ -36,10 +36,10 @@ def scalar_type(dtype: np.dtype) -> str:
 
 
 def constant(number: Any, dtype: np.dtype) -> Value:
-    number = dtype.type(number)
+    kind, number = scalar_type(dtype), dtype.type(number)
     # LLVM reads a float of either size as the bits of a double.
     spelt = f"0x{struct.pack('>d', number).hex()}" if dtype.kind == "f" else int(number)
-    return Value(dtype, f"splat ({scalar_type(dtype)} {spelt})", number)
+    return Value(dtype, f"splat ({kind} {spelt})", number)
 
 
 class Code:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from itertools import accumulate
 from typing import Any
 
+import jax
 import numpy as np
 
 from sweeps._native.arithmetic import convert
@@ -15,14 +16,16 @@ _DOUBLE = np.dtype(np.float64)
 _FLUSH_DENORMALS = 0x8040  # in MXCSR: each would cost a hundred cycles, and XLA flushes them too
 
 
-def write_module(traced: Any, width: int) -> str:
-    """Defines `run(given, found, count, rows, length)`, which applies a jaxpr to `rows`.
+def write_module(function: Callable[..., Any], shapes: list[Any], width: int) -> tuple[str, Any]:
+    """The text, and the shapes of the function's results.
 
-    The buffers `given` and `found` hold its arguments and its results, one after another. Each is
-    a C array of doubles with `count` rows.
+    It defines `run(given, found, count, rows, length)`, which applies the function to `rows`. The
+    buffers `given` and `found` hold its arguments and its results, one after another. Each is a C
+    array of doubles with `count` rows.
     """
+    traced = jax.jit(function).trace(*shapes)
     with np.errstate(all="ignore"):  # constants are folded as they come
-        return _write(traced, Code(width))
+        return _write(traced.lojax.jaxpr, Code(width)), traced.out_info
 
 
 def _write(traced: Any, code: Code) -> str:

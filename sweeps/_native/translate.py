@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from jax.extend.core import Literal
 
-from sweeps._native import arithmetic, arrays
+from sweeps._native import arithmetic, arrays, indexing
 from sweeps._native.arrays import Grid, constants, each, grid_of
 from sweeps._native.code import Code, Unsupported, Value
 
@@ -56,8 +56,8 @@ def _line(code: Code, line: Any, *operands: Grid) -> Any:
         return arrays.MOVES[name](*operands, **params)
     if name in arrays.COMPUTED:
         return arrays.COMPUTED[name](code, *operands, **params)
-    if name in arrays.INDEXED:
-        return arrays.INDEXED[name](code, line, *operands)
+    if name in indexing.RULES:
+        return indexing.RULES[name](code, *operands, **params)
     if name in _CALLS:
         return translate(code, params[_CALLS[name]], *operands)
     if name in _CONTROL:
@@ -90,7 +90,8 @@ def _scan(code: Code, line: Any, *operands: Grid) -> list[Grid]:
     body, length = line.params["jaxpr"], line.params["length"]
     if line.params["reverse"]:
         raise Unsupported("a scan in reverse")
-    # What is scanned over has one axis more outside the body than within.
+    # JAX's releases mark the operands differently, but in all of them what is scanned over, in
+    # or out, comes last and has one axis more outside the body than within.
     whole = sum(grid.ndim == aval.ndim for grid, aval in zip(operands, body.in_avals))
     carried = sum(name.aval.ndim == aval.ndim for name, aval in zip(line.outvars, body.out_avals))
     fixed, first = operands[: whole - carried], operands[whole - carried : whole]

@@ -17,6 +17,7 @@ from sweeps._verdicts.fates import Cases
 from sweeps._verdicts.problem import Problem
 
 _FIRST_LEG = 64
+_NOISE = 1e-4  # of a trap
 _STILL = 1e-6  # boxes in all the time allowed
 
 
@@ -54,7 +55,8 @@ def chase(engine: Engine, problem: Problem, snares: Snares, cases: Cases) -> Cat
     catch = Catch(np.full(count, -1), np.zeros(count), np.zeros(count))
     rows = np.flatnonzero(np.isin(cases.cell, cells) & np.isfinite(size(cases.y)))
     home, y = np.searchsorted(cells, cases.cell[rows]), cases.y.take(rows, axis=0)
-    orbits = _Orbits(rows, home, y, 0.0 * rows, size(y), 0.0 * rows, 0.0 * rows)
+    zero = np.zeros(len(rows))
+    orbits = _Orbits(rows, home, y, h=zero, reach=size(y), steps=zero, time=zero)
     v = system.to_linear(y)
     rate = engine.run(local.velocity, _frame(snares, home), orbits.time, v)
     orbits = orbits[_moves(snares, home, rate / np.where(system.logged, v, 1))]
@@ -84,7 +86,9 @@ def _leg(
     anchor = np.nan_to_num(snares.attractors.fate.y, neginf=0).take(gate, axis=0)
     normal, radius = np.nan_to_num(traps.normal).take(gate, axis=0), traps.gate[gate]
     left = snares.time[home] - orbits.time
-    section = Section(anchor, normal, np.ones_like(anchor), 0.9 * radius, zero, zero, left)
+    section = Section(
+        anchor, normal, np.ones_like(anchor), 0.9 * radius, closed=zero, after=zero, before=left
+    )
     settings = problem.settings
     leg = engine.run(follow, start, section, solver=settings.solver, dtype=settings.dtype)
 
@@ -94,7 +98,7 @@ def _leg(
     orbits.steps, orbits.time = orbits.steps + end.steps, orbits.time + end.time
     miss = system.difference(orbits.y, anchor)
     snare = np.where(leg.returned & (dot(miss, miss) < radius**2), gate, -1)
-    _note_rest(system, snares, orbits, snare)
+    _note_rest(system, snares, orbits, end.slope, snare)
     # An orbit that is late, or all but still, needs the care of a full verdict.
     timely = (end.time < left) & (orbits.steps < settings.max_steps)
     going = timely & (end.phase == 0) & ~end.stuck & _moves(snares, home, end.slope)
@@ -119,13 +123,21 @@ def _gate_in_turn(snares: Snares, legs: int) -> np.ndarray:
     return np.where(stop > first, np.append(loops, 0)[turn], np.arange(len(cells)))
 
 
-def _note_rest(system: System, snares: Snares, orbits: _Orbits, snare: np.ndarray) -> None:
+def _note_rest(
+    system: System, snares: Snares, orbits: _Orbits, slope: np.ndarray, snare: np.ndarray
+) -> None:
+    """An orbit is itself a last probe of the trap: it must be moving as the modes say."""
     cells, v = snares.attractors.case.cell, system.to_linear(orbits.y)
-    points = system.to_linear(snares.attractors.fate.y)
+    points, velocity = (
+        system.to_linear(snares.attractors.fate.y),
+        slope * np.where(system.logged, v, 1),
+    )
     for index in np.flatnonzero(snares.traps.at_rest):
-        own = slice(*np.searchsorted(cells[orbits.home], [cells[index], cells[index] + 1]))
-        unit = np.where(system.logged & (points[index] > 0), points[index], 1)
-        offsets = system.difference(v[own], points[index]) / unit
+        first, stop = np.searchsorted(cells[orbits.home], [cells[index], cells[index] + 1])
+        to_modes, rates = snares.traps.to_modes[index], snares.traps.rates[index]
         # Not by matmul, whose own threads would spin on our cores.
-        modes = np.einsum("ni,ki->nk", offsets, snares.traps.to_modes[index])
-        snare[own][size(modes) < 1] = index
+        modes = np.einsum("ni,ki->nk", system.difference(v[first:stop], points[index]), to_modes)
+        inside = np.flatnonzero(size(modes) < 1)
+        modes, rows = modes.take(inside, axis=0), first + inside
+        nonlinear = np.einsum("ni,ki->nk", velocity.take(rows, axis=0), to_modes) - rates * modes
+        snare[rows[size(nonlinear / rates.real) < 0.7 * size(modes) + _NOISE]] = index

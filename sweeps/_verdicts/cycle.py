@@ -2,7 +2,7 @@
 
 A close return starts a *shot*: a run of jumps, each kept only if the linearised map foretold
 where it landed. So a shot skips the thousands of turns near a bifurcation, yet does not cross an
-unstable cycle. A shot that fails leaves the orbit where it was, unless it has ended a long crawl.
+unstable cycle. A shot that fails leaves the orbit where it was, unless it ends a very long crawl.
 """
 
 from typing import NamedTuple
@@ -59,14 +59,23 @@ def shoot(batch: Batch, all_shots: Shots, rows: np.ndarray) -> None:
         shots[landed] = kept
     _jump(batch, shots, going & ~staying)
 
-    # A long crawl, as through the ghost of a cycle, is over. It need not be repeated turn by turn.
-    through = batch.live(rows) & ~going & (shots.turns > 100) & (~landed | shots.leaving)
+    over = batch.live(rows) & ~going & (~landed | shots.leaving)
+    through = over & _worth_skipping(batch, rows, shots.turns)
     batch.orbits.set(rows[through], y=shots.earned.y[through], slope=shots.earned.slope[through])
 
     tired = (shots.count >= shots.most) | ((allowance(batch, rows) < 0) & (shots.damping > 0))
     batch.orbits.doubt[rows[going & tired]] = Reason.NEAR_BIFURCATION
     batch.orbits.phase[rows[batch.live(rows) & (~going | tired)]] = Phase.SETTLE
     all_shots[rows] = shots
+
+
+def _worth_skipping(batch: Batch, rows: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Whether to keep the ground of a crawl that has ended, as through the ghost of a cycle.
+
+    That loses the orbit's phase, on which its fate may turn, so it is a last resort.
+    """
+    unaffordable = turns * batch.orbits.turn_steps[rows] > batch.steps_left(rows) / 4
+    return (turns > 100) & (unaffordable | batch.settings.any_phase)
 
 
 def _check_jumps(shots: Shots, back: Return) -> tuple[np.ndarray, np.ndarray]:
@@ -153,6 +162,7 @@ def _read(batch: Batch, rows: np.ndarray, shots: Shots, back: Return) -> Reading
 
     # The last jump may be longer where Newton's method has just gained digits on a damped map.
     racing = shots.jumped & (shots.damping == 0) & (size(change) < 0.03 * last_jump)
+    racing &= ~(back.earlier_distance < 300 * size(change))  # or the least period is still unclear
     share = np.where(racing & (linear.largest < 0.9), 1e-3, 3e-3 * aim.resolution + 1e-6)
     close = share[:, None] * np.minimum(linear.unit, np.maximum(aim.unit, 1)[:, None])
     close = np.minimum(close, np.where(forced, 0.01 * span, np.inf)[:, None])

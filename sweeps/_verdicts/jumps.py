@@ -29,6 +29,8 @@ class LinearMap(Table):
     residual: np.ndarray
     decline: np.ndarray  # of the idle species, over one turn
     derivative: np.ndarray
+    edges: np.ndarray  # the low and the high of each state on the loop
+    edge_derivative: np.ndarray
     unit: np.ndarray  # of each state, in which jumps are measured
     noise: np.ndarray
     largest: np.ndarray  # modulus of a multiplier
@@ -52,6 +54,8 @@ class LinearMap(Table):
             residual=np.where(aim.idle, 0, back.residual),
             decline=np.where(aim.idle, np.minimum(back.residual, 0), 0),
             derivative=derivative,
+            edges=_edges(back.traits),
+            edge_derivative=_edges(back.trait_derivative),
             unit=_units(system, forced, aim, back),
             noise=aim.noise,
             largest=largest,
@@ -83,7 +87,19 @@ class LinearMap(Table):
         surprise = np.where(aim.idle, 0, back.residual - predicted)
         missing = self.length(self._implicit(damping, surprise))
         allowed = 0.5 * self.strictness * self.length(change)
-        return (missing <= allowed) | (size(surprise) < 3 * (self.noise + aim.noise))
+        lands = (missing <= allowed) | (size(surprise) < 3 * (self.noise + aim.noise))
+        return lands & self._same_loop(aim, back, change)
+
+    def _same_loop(self, aim: Aim, back: Return, change: np.ndarray) -> np.ndarray:
+        """Across a separatrix the map can look unbroken, but the loop has lost or gained a lobe.
+
+        Which lobe an orbit is left with depends on the count of its turns, which a jump blurs.
+        """
+        shift = np.einsum("neij,nj->nei", self.edge_derivative, np.where(aim.idle, 0, change))
+        surprise = abs(_edges(back.traits) - self.edges - shift)
+        span = self.edges[:, 1:] - self.edges[:, :1]
+        allowed = 0.15 * span + 0.25 * abs(shift) + 0.03 * aim.unit[:, None, None]
+        return ((surprise <= allowed) | aim.idle[:, None]).all(axis=(1, 2))
 
     def _implicit(self, damping: np.ndarray, residual: np.ndarray) -> np.ndarray:
         diagonal = (1 + damping)[:, None, None] * np.eye(residual.shape[1])
@@ -91,6 +107,10 @@ class LinearMap(Table):
 
     def _carry(self, change: np.ndarray) -> np.ndarray:
         return np.einsum("nij,nj->ni", self.derivative, change)
+
+
+def _edges(traits: np.ndarray) -> np.ndarray:
+    return np.stack([traits[:, 1::3], traits[:, 2::3]], axis=1)
 
 
 def _units(system: System, forced: np.ndarray, aim: Aim, back: Return) -> np.ndarray:

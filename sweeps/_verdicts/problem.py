@@ -20,6 +20,7 @@ class Settings:
     exponent_steps: int  # and for up to this long, while its exponent is still rough
     spectrum: bool
     exponent_error: float  # the relative standard error that is fine enough for one trajectory
+    any_phase: bool = False  # the starts are arbitrary, so any orbit near theirs will do
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,8 @@ class Shots(Table):
         matrix = np.zeros((count, states, states))
         aim, longer = (zeros(Aim, y=y + 0, normal=y + 0, weight=y + 0, idle=y > 0) for _ in "ab")
         vectors = {name: y + 1 for name in ("y", "slope", "residual", "decline", "unit")}
-        earned = zeros(LinearMap, **vectors, derivative=matrix, repels=no.copy())
+        edges = {"edges": np.stack([y, y], 1), "edge_derivative": np.stack([matrix, matrix], 1)}
+        earned = zeros(LinearMap, **vectors, **edges, derivative=matrix, repels=no.copy())
         return zeros(
             cls,
             aim=aim,

@@ -73,6 +73,7 @@ ON_ARRAYS = {
         *(x[::-1], x[::2], jnp.roll(x, 1), jnp.tile(x, 2), jnp.repeat(x, 2), jnp.append(x, y)),
         *(jnp.stack([x, y], 1).T.reshape(3, 2), jnp.pad(x, (1, 2)), jnp.pad(x, 1, "edge"), *x),
         *(jnp.split(x, [1]), jnp.diag(x), jnp.eye(3) * y, jnp.diff(x), x[:0], tuple(x[:0])),
+        lax.pad(jnp.outer(x, y), y[0], [(-1, 2, 1), (1, -2, 0)]),
     ),
     "reductions": lambda x, y: (
         *(x.sum(), x.prod(), x.max(), x.mean(), (x > y).any(), (x > y).all(), (x > y).sum()),
@@ -81,12 +82,24 @@ ON_ARRAYS = {
     ),
     "products": lambda x, y: (
         *(MATRIX @ x, x @ MATRIX, x @ y, jnp.outer(x, y) @ MATRIX, jnp.cross(x, y)),
+        (MATRIX > 0) @ (x > 0),
         jnp.einsum("bij,bkj->bik", x[:, None, None] * MATRIX[:2], y[:, None, None] * MATRIX.T),
     ),
     "fixed indices": lambda x, y: (
         *(x[np.array([2, 0, -1, 2])], x[jnp.arange(3) - 1], jnp.outer(x, y)[[0, 2], [1, 1]]),
         *(x.at[1].set(y[0]), x.at[np.array([0, 0, 2])].add(y), x.at[1:].multiply(y[:2])),
-        *(x.at[5].set(1), x.at[-1].subtract(y[1])),
+        *(x.at[5].set(1), x.at[-1].subtract(y[1]), x.at[0].max(y[0]), x.at[1:].min(0)),
+    ),
+    "moving indices": lambda x, y: (
+        *(x[index_of(y)], x[(2 * y).astype(int)], jnp.take(MATRIX, (2 * y).astype(int), axis=1)),
+        jax.vmap(lambda row, i: row[i])(jnp.outer(x, y), y.astype(int)),
+        *(x[(jnp.arange(3) + 1) % 3], x[jnp.arange(3) // 2], index_of(x) % 3, index_of(x) // 3),
+        *(x.argmax(), jnp.outer(x, y).argmin(axis=0), jnp.log(x).argmax(), (x > y).argmax()),
+    ),
+    "tables": lambda x, y: (
+        jnp.interp(x, np.array([-2, 0, 0.5, 3]), np.array([1, 4, -1, 2.0])),
+        jnp.select([x < 0, x > y], [y, x * y], 2),
+        jnp.piecewise(x, [x < 0, x > 1], [jnp.sin, 3, jnp.square]),
     ),
     "moving windows": lambda x, y: (
         lax.dynamic_slice(jnp.append(x, y), [index_of(x)], [2]),
@@ -110,15 +123,15 @@ ON_ARRAYS = {
 def native(function, width=None, dtype=float):
     """`function` of two vectors of 3, on rows of them."""
     with jax.enable_x64(True):
-        traced = jax.make_jaxpr(function)(*[np.zeros(3, dtype)] * 2)
-        text = write_module(traced, width or processor.register_lanes())
+        shapes = [np.zeros(3, dtype)] * 2
+        text, results = write_module(function, shapes, width or processor.register_lanes())
     compiled = machine.Function(machine.compile_module(text))
 
     def run(x, y, rows=None):
-        sizes = [len(x) * aval.size for aval in traced.out_avals]
+        sizes = [len(x) * aval.size for aval in jax.tree.leaves(results)]
         found, rows = np.full(sum(sizes), -7.0), np.arange(len(x)) if rows is None else rows
         compiled(np.concatenate([x, y], axis=None), found, len(x), rows)
-        parts = zip(np.split(found, np.cumsum(sizes)), traced.out_avals)
+        parts = zip(np.split(found, np.cumsum(sizes)), jax.tree.leaves(results))
         return [part.reshape(len(x), *aval.shape) for part, aval in parts]
 
     return run
@@ -177,6 +190,11 @@ def test_only_the_chosen_rows_are_written():
     np.testing.assert_array_equal(found, np.where(np.isin(x // 3, [2, 5, 17]), 2 * x, -7))
 
 
+def test_a_number_over_itself_is_exactly_one():
+    x = np.random.default_rng(0).random((50, 3))
+    assert not native(lambda x, y: 1 - x / y)(x, x.copy())[0].any()
+
+
 def test_a_symmetry_is_kept_exactly():
     x = np.random.default_rng(0).random((50, 3))
     assert not native(lambda x, y: 0.3 * x - 0.3 * y)(x, x.copy())[0].any()
@@ -192,7 +210,8 @@ def test_the_threads_handling_of_tiny_numbers_is_put_back():
     [
         lambda x, y: jnp.sort(x),
         lambda x, y: jnp.fft.fft(x).real,
-        lambda x, y: x[y.astype(int)],
+        lambda x, y: x.at[y.astype(int)].set(0),
+        lambda x, y: x.at[1].apply(jnp.sin),
         lambda x, y: x.astype(int) // y.astype(int),
         lambda x, y: jnp.sin(x[0] * np.arange(1e5)).sum(),
     ],

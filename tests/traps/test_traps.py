@@ -8,6 +8,7 @@ from basin_cases import line, line_roots, plane, rings, rivals, shaken
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reading import sweep, words
+from scipy.integrate import solve_ivp
 
 from sweeps import Model, _block
 from sweeps._traps import scout
@@ -105,6 +106,31 @@ def test_two_cycles_take_turns_at_the_gate(caught):
     outer = np.hypot(*result.state_initial.values.T) > 2
     np.testing.assert_allclose(result.period, 2 * np.pi / np.where(outer, 3, 1), rtol=1e-5)
     assert sum(caught) > 0.9 * MANY
+
+
+def test_a_rotation_that_grazes_the_saddle_claims_nothing_beyond_it():
+    def field(t, u, p, sin=jnp.sin):
+        return u[1], 0.26 - 0.2 * u[1] - sin(u[0])
+
+    model = Model(field, ("x", "y"), box={"x": (-np.pi, np.pi), "y": (-4, 4)}, angles="x")
+    result = sweep(model, {}, MANY)
+
+    def together(t, u):
+        return np.concatenate(field(t, u.reshape(2, -1), None, np.sin))
+
+    starts = result.state_initial.values.T.ravel()
+    run = solve_ivp(together, (0, 300), starts, "DOP853", [250, 300], rtol=1e-11, atol=1e-11)
+    assert ((words(result.outcome) == "cycle") == (np.diff(run.y[:MANY])[:, 0] > 6)).all()
+
+
+def test_an_orbit_at_rest_on_an_island_inside_a_trap_stays_there():
+    def field(t, u, p):
+        return jnp.where((u[0] - 0.1) ** 2 + u[1] ** 2 < 1e-6, jnp.array([0.1, 0]) - u, -u)
+
+    starts = np.random.default_rng(0).uniform(-1, 0, (4 * MANY, 2))
+    starts[1] = 0.1005, 0
+    result = sweep(Model(field, ("x", "y"), box={"x": (-1, 1), "y": (-1, 1)}), {}, starts)
+    np.testing.assert_allclose(result.state_final[:, 0], 0.1 * (starts[:, 0] > 0), atol=1e-7)
 
 
 def test_the_budget_holds():

@@ -16,6 +16,8 @@ QUICK = {
     "weak_focus_inside_two_cycles",
     "no_predator_at_the_start",
     "alone_at_the_top_of_its_growth",
+    "two_wells_with_little_friction",
+    "shaken_pendulum_met_after_two_turns",
     "van_der_pol_1000",
     "blow_up_beside_rest",
 }
