@@ -44,12 +44,12 @@ def cpu_seconds(work: Callable[[], Any]) -> tuple[Any, float]:
     return work(), time.process_time() - began
 
 
-def seconds_and_bytes(work: Callable[[], Any]) -> tuple[float, int]:
-    """Tracing the memory slows the work, so the seconds err on the high side."""
+def peak_bytes(work: Callable[[], Any]) -> int:
     tracemalloc.start()
-    seconds, peak = cpu_seconds(work)[1], tracemalloc.get_traced_memory()[1]
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak
+    return peak
 
 
 def basin_maps(side: int) -> xr.Dataset:
@@ -84,8 +84,8 @@ def compare_with_integrating(side: int) -> None:
     print(f"{'matching':24}{sum(matching) / integrating:12.4f}")
     quarter = fates.isel(u0=slice(None, None, 2), v0=slice(None, None, 2))
     for (name, work), smaller in zip(measures(fates).items(), measures(quarter).values()):
-        seconds, large = seconds_and_bytes(work)
-        small = seconds_and_bytes(smaller)[1] / quarter.outcome.size
+        seconds, large = cpu_seconds(work)[1], peak_bytes(work)
+        small = peak_bytes(smaller) / quarter.outcome.size
         print(f"{name:24}{seconds / integrating:12.4f}{large / count:12.0f}{small:13.0f}")
 
 

@@ -3,8 +3,8 @@
     python scripts/benchmarks/streaming.py               # 1 and 10 million trajectories
     python scripts/benchmarks/streaming.py --scale 0.1   # a tenth of each
 
-Each case runs in a process of its own, after a warm-up that compiles the kernels. The model is
-about the cheapest there is, which makes the store's share of the time about the largest.
+Each case runs in a process of its own, after a warm-up that compiles the kernels. The cusp is about
+the cheapest model there is, which makes the store's share of the time about the largest.
 """
 
 import argparse
@@ -21,17 +21,23 @@ import numpy as np
 
 import sweeps
 
-IN_MEMORY, STORED = "map, in memory", "map, stored"
-
 
 def cusp(t: Any, u: Any, p: Any) -> Any:
     return p.a + p.b * u - u**3
 
 
-def measure(cells: int, starts: int, stored: bool, folder: str) -> dict[str, float]:
-    model = sweeps.Model(cusp, ("x",), {"a": 0.1, "b": 1.0}, {"x": (-2, 2)})
-    side = round(cells**0.5)
-    grid = {"a": np.linspace(-1, 1.01, side), "b": np.linspace(-1.03, 2, side)}
+MAPS = {
+    "cusp": (
+        sweeps.Model(cusp, ("x",), {"a": 0.1, "b": 1.0}, {"x": (-2, 2)}),
+        {"a": (-1, 1.01), "b": (-1.03, 2)},
+    ),
+    "predator and prey": (sweeps.models.rosenzweig_macarthur, {"K": (1, 8), "m": (0.2, 0.9)}),
+}
+
+
+def measure(name: str, cells: int, starts: int, stored: bool, folder: str) -> dict[str, float]:
+    (model, ranges), side = MAPS[name], round(cells**0.5)
+    grid = {parameter: np.linspace(*ends, side) for parameter, ends in ranges.items()}
     coarse = {name: axis[:: max(side // 24, 1)] for name, axis in grid.items()}
     sweeps.sweep(model, coarse, 32, store=Path(folder, "warm-up.zarr"), progress=False)
 
@@ -51,11 +57,12 @@ def measure(cells: int, starts: int, stored: bool, folder: str) -> dict[str, flo
 
 def case(name: str, cells: float, starts: float, stored: bool) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        arguments = json.dumps([int(cells), int(starts), stored, folder])
+        arguments = json.dumps([name, int(cells), int(starts), stored, folder])
         command = [sys.executable, __file__, "--measure", arguments]
         result = json.loads(subprocess.check_output(command))
     print(
-        f"| {name} | {result['trajectories']:,} | {result['seconds']:.1f} "
+        f"| {name}, {'stored' if stored else 'in memory'} | {int(cells):,} "
+        f"| {result['trajectories']:,} | {result['seconds']:.1f} "
         f"| {result['cpu_seconds']:.1f} | {result['peak']:.0f} | {result['disk']:.0f} |",
         flush=True,
     )
@@ -74,24 +81,21 @@ def main() -> None:
         return
 
     million, starts = 1e6 * options.scale, options.starts
-    with tempfile.TemporaryDirectory() as folder:  # compiling would raise the first case's peak
-        subprocess.check_output(
-            [sys.executable, __file__, "--measure", json.dumps([4, starts, True, folder])]
-        )
-    print("| case | trajectories | seconds | CPU seconds | peak MB | disk MB |")
-    print("|---|--:|--:|--:|--:|--:|")
-    pairs = [
-        [case(name, million / starts, starts, name == STORED) for name in (IN_MEMORY, STORED)]
-        for _ in range(options.repeats)
-    ]
-    in_memory, small = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*pairs))
-    large = case(STORED, 10 * million / starts, starts, True)
-    case("one cell, stored", 1, 4 * million, True)
-    print(
-        f"\nTen times the trajectories take {large['peak'] / small['peak']:.2f} times the memory. "
-        f"The store takes {small['seconds'] / in_memory['seconds']:.2f} times the time, and "
-        f"{small['cpu_seconds'] / in_memory['cpu_seconds']:.2f} times the CPU time."
-    )
+    print("| case | cells | trajectories | seconds | CPU seconds | peak MB | disk MB |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    best, notes = {}, []
+    for name in MAPS:
+        pairs = [
+            [case(name, million / starts, starts, stored) for stored in (False, True)]
+            for _ in range(options.repeats)
+        ]
+        in_memory, best[name] = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*pairs))
+        ratio = best[name]["seconds"] / in_memory["seconds"]
+        notes.append(f"For the {name} the store takes {ratio:.2f} times the time.")
+    large = case("cusp", 10 * million / starts, starts, True)
+    case("cusp", 1, 4 * million, True)
+    growth = large["peak"] / best["cusp"]["peak"]
+    print(f"\nTen times the trajectories take {growth:.2f} times the memory.", *notes)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -90,10 +90,10 @@ class Engine:
         # Lanes of a block wait for its slowest, so like budgets go together.
         rows = np.argsort(-budget, kind="stable")
         budget = np.append(budget[rows], 0)
+        options = cache(partial(self._choices, solver))
         while True:
             # A GPU takes as long over a few stragglers as over a full block, and a core far less.
-            few = len(rows) < _FEW_FOR_A_GPU
-            device, choices = self._choices(few, solver)
+            device, choices = options(len(rows) < _FEW_FOR_A_GPU)
             for choice in choices:
                 layout, taken = layouts.next_call(self.system, choice, budget)
                 key = kernel, id(solver), packing.shapes, layout, dtype, device
@@ -108,7 +108,7 @@ class Engine:
             if not len(rows):
                 return
 
-    def _choices(self, few: bool, solver: Any) -> tuple[Any, list[Layout]]:
+    def _choices(self, solver: Any, few: bool) -> tuple[Any, list[Layout]]:
         """Where to run the lanes, and the layouts to try. The last takes any kernel."""
         if solver is not None and Stepper(solver).couples_lanes:
             return any_device(), [Layout(1, 32)]

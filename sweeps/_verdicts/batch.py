@@ -146,6 +146,8 @@ class Batch:
         self.fates.set(rows, outcome=outcome, **evidence)
 
     def give_up(self, rows: np.ndarray, outcome: Outcome, reason: Any) -> None:
+        if not len(rows):
+            return
         y = np.where(self.pinned[rows], -np.inf, self.orbits.y[rows])
         self.conclude(rows, outcome, reason=reason, y=y)
 

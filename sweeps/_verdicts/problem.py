@@ -1,10 +1,12 @@
 """What stays the same for every trajectory of a sweep."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sweeps._engine.steppers import Stepper
 from sweeps._engine.system import System
 
 
@@ -21,6 +23,10 @@ class Settings:
     spectrum: bool
     exponent_error: float  # the relative standard error that is fine enough for one trajectory
     any_phase: bool = False  # the starts are arbitrary, so any orbit near theirs will do
+
+    @cached_property
+    def order(self) -> float:
+        return Stepper(self.solver).order
 
 
 @dataclass(frozen=True)

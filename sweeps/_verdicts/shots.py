@@ -6,7 +6,6 @@ from typing import Any, Self
 import numpy as np
 
 from sweeps._engine.follow import Returns
-from sweeps._engine.steppers import Stepper
 from sweeps._table import Table, size
 from sweeps._verdicts import rare
 from sweeps._verdicts.batch import Batch, Phase, pick
@@ -155,4 +154,4 @@ def set_precision(batch: Batch, aim: Aim, chosen: np.ndarray, precision: np.ndar
 
 def _step_ratio(batch: Batch, finer: np.ndarray) -> np.ndarray:
     """How many times the steps it takes to be `finer` times as precise."""
-    return finer ** (1 / min(Stepper(batch.settings.solver).order, 5))
+    return finer ** (1 / min(batch.settings.order, 5))
