@@ -17,7 +17,6 @@ from sweeps._plan import Plan
 from sweeps._traps.chase import Catch, Snares, chase
 from sweeps._traps.scout import snares_of
 from sweeps._verdicts.classify import classify
-from sweeps._verdicts.fates import Cases
 from sweeps._verdicts.problem import Problem
 
 _NEWTON_GUESSES = 32  # in each cell, where the starts are sampled from the box
@@ -46,12 +45,18 @@ def run_block(
     snares = snares_of(engine, plan, problem, cells)
     guessing = plan.states is None and starts.start == 0
     guesses = np.arange(len(cases)).reshape(len(cells), -1)[:, : _NEWTON_GUESSES * guessing]
-    (found, row, catch), sinks = engine.cores.share(
+    catch = Catch.nothing(len(cases)) if snares is None else chase(engine, problem, snares, cases)
+    free = cases if snares is None else cases[catch.snare < 0]
+    report(len(cases) - len(free))
+    fates, sinks = engine.cores.share(
         [
-            partial(_fates, engine, problem, cases, snares, report),
+            partial(classify, engine, problem, free, report),
             partial(hidden_sinks, engine, problem, cases[guesses.ravel()]),
         ]
     )
+    found = Attractors(free, fates, np.ones(len(free), np.int64))
+    if snares is not None:
+        found, row = _with_the_caught(found, snares, catch)
     own = np.arange(len(found))
     found = Attractors.concatenate([found, sinks])
     attractors, label = audited_group(engine, problem, found)
@@ -63,7 +68,7 @@ def run_block(
     pooled = attractors.fate[label[shared]]
     found.fate.set(shared, lyapunov=pooled.lyapunov, lyapunov_error=pooled.lyapunov_error)
     flat = trajectory_columns(problem, found.case, found.fate) | {"attractor": label}
-    if catch is not None:
+    if snares is not None:
         flat = {name: column.take(row, axis=0) for name, column in flat.items()}
         for name in "steps", "time":
             np.copyto(flat[name], getattr(catch, name), "unsafe", where=catch.snare >= 0)
@@ -72,23 +77,13 @@ def run_block(
     return Block(cells, starts, columns | {"state_initial": initial}, attractors, stray.sum(axis=1))
 
 
-def _fates(
-    engine: Engine,
-    problem: Problem,
-    cases: Cases,
-    snares: Snares | None,
-    report: Callable[[int], object],
-) -> tuple[Attractors, np.ndarray, Catch | None]:
-    """A row for each trap that caught some cases and for each other case, and the row of each."""
-    if snares is None:
-        fates = classify(engine, problem, cases, report)
-        return Attractors(cases, fates, np.ones(len(cases), np.int64)), np.arange(len(cases)), None
-    with np.errstate(all="ignore"):
-        catch = chase(engine, problem, snares, cases)
-    free = catch.snare < 0
-    counts = np.bincount(catch.snare[~free], minlength=len(snares))
-    report(int(counts.sum()))
-    caught = replace(snares.attractors, count=counts)[counts > 0]
-    row = np.where(free, len(caught) + free.cumsum(), (counts > 0).cumsum()[catch.snare]) - 1
-    others, _, _ = _fates(engine, problem, cases[free], None, report)
-    return Attractors.concatenate([caught, others]), row, catch
+def _with_the_caught(
+    free: Attractors, snares: Snares, catch: Catch
+) -> tuple[Attractors, np.ndarray]:
+    """A row for each trap that caught some cases, then the `free` ones; and each case's row."""
+    caught = catch.snare >= 0
+    counts = np.bincount(catch.snare[caught], minlength=len(snares))
+    used, row = np.flatnonzero(counts), np.empty(len(catch), int)
+    row[caught] = np.searchsorted(used, catch.snare[caught])
+    row[~caught] = len(used) + np.arange(len(free))
+    return Attractors.concatenate([replace(snares.attractors, count=counts)[used], free]), row

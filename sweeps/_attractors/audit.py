@@ -30,17 +30,29 @@ def audited_group(
     if not chaotic.any():
         return attractors, label
     changed = _audit(engine, problem, found, attractors, label, np.flatnonzero(chaotic))
-    if not len(again := np.flatnonzero(np.isin(found.case.cell, changed))):
+    return _mended(engine, problem, found, attractors, label, changed)
+
+
+def _mended(
+    engine: Engine,
+    problem: Problem,
+    found: Attractors,
+    attractors: Attractors,
+    label: np.ndarray,
+    cells: np.ndarray,
+) -> tuple[Attractors, np.ndarray]:
+    """What `group` would now give, though only these cells are grouped again."""
+    if not len(rows := np.flatnonzero(np.isin(found.case.cell, cells))):
         return attractors, label
-    kept = np.flatnonzero(~np.isin(attractors.case.cell, changed))
-    regrouped, new_label = group(engine, problem, found[again])
-    label = np.where(label >= 0, np.searchsorted(kept, label), -1)
-    label[again] = np.where(new_label >= 0, len(kept) + new_label, -1)
-    # Back into the order of first finding.
-    used, first = np.unique(label, return_index=True)
-    order = np.argsort(first[used >= 0])
-    together = Attractors.concatenate([attractors[kept], regrouped])
-    return together[order], np.append(np.argsort(order), -1)[label]
+    regrouped, own = group(engine, problem, found[rows])
+    both, among_both = Attractors.concatenate([attractors, regrouped]), label.copy()
+    among_both[rows] = np.where(own >= 0, len(attractors) + own, -1)
+
+    used, first = np.unique(among_both[among_both >= 0], return_index=True)
+    in_order = used[np.argsort(first)]
+    number = np.full(len(both) + 1, -1)
+    number[in_order] = np.arange(len(in_order))
+    return both[in_order], number[among_both]
 
 
 def _audit(

@@ -4,8 +4,6 @@ import hashlib
 import logging
 import os
 import platform
-import threading
-from collections import OrderedDict
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -21,25 +19,15 @@ from sweeps._engine.native_program import NativeProgram
 from sweeps._engine.recipe import Program, Recipe
 from sweeps._engine.xla_program import XlaProgram
 from sweeps._native.code import Unsupported
+from sweeps._once import Once
 
-_KEPT_PROGRAMS = 96
-_programs: OrderedDict[Any, list[Any]] = OrderedDict()
-_programs_lock = threading.Lock()
+_programs = Once()
 
 
 def compiled(recipe: Recipe, device: Any) -> Program | None:
-    """Compile once, however many threads ask at the same time. None if only XLA can."""
-    key = recipe, device
-    with _programs_lock:
-        entry = _programs.setdefault(key, [threading.Lock()])
-        _programs.move_to_end(key)
-        if len(_programs) > _KEPT_PROGRAMS:
-            _programs.popitem(last=False)
-    with entry[0]:
-        if len(entry) == 1:
-            with jax.enable_x64(True):
-                entry.append(_load_or_compile(recipe, device))
-    return entry[1]
+    """None if the layout is native and only XLA can compile the kernel."""
+    with jax.enable_x64(True):
+        return _programs.get((recipe, device), lambda: _load_or_compile(recipe, device))
 
 
 def _load_or_compile(recipe: Recipe, device: Any) -> Program | None:

@@ -37,6 +37,10 @@ class Catch(Table):
     steps: np.ndarray
     time: np.ndarray
 
+    @classmethod
+    def nothing(cls, count: int) -> "Catch":
+        return cls(np.full(count, -1), np.zeros(count), np.zeros(count))
+
 
 @dataclass
 class _Orbits(Table):
@@ -49,10 +53,10 @@ class _Orbits(Table):
     time: np.ndarray
 
 
+@np.errstate(all="ignore")
 def chase(engine: Engine, problem: Problem, snares: Snares, cases: Cases) -> Catch:
     """The `cases` are in the order of their cells."""
-    system, cells, count = problem.system, snares.attractors.case.cell, len(cases)
-    catch = Catch(np.full(count, -1), np.zeros(count), np.zeros(count))
+    system, cells, catch = problem.system, snares.attractors.case.cell, Catch.nothing(len(cases))
     rows = np.flatnonzero(np.isin(cases.cell, cells) & np.isfinite(size(cases.y)))
     home, y = np.searchsorted(cells, cases.cell[rows]), cases.y.take(rows, axis=0)
     zero = np.zeros(len(rows))

@@ -1,8 +1,6 @@
 """Setting the traps of a cell, from what a few of its starts do."""
 
-import threading
 from dataclasses import replace
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,6 +10,7 @@ from sweeps._attractors.table import Attractors
 from sweeps._cases import make_cases
 from sweeps._codes import Outcome
 from sweeps._engine.lanes import Engine
+from sweeps._once import Once
 from sweeps._plan import Plan
 from sweeps._traps.chase import Snares, chase
 from sweeps._traps.measure import Traps
@@ -24,25 +23,17 @@ LEAST_STARTS = 2048  # in a cell: with fewer, setting the traps takes longer tha
 _SCOUTS = 128
 _SCOUT_STEPS = 2**12
 _LONGEST_CHASE = 2048  # steps, for a scout
-_KEPT = 64
-_recent: WeakKeyDictionary[Plan, dict[Any, list[Any]]] = WeakKeyDictionary()
-_recent_lock = threading.Lock()
+_recent: WeakKeyDictionary[Plan, Once] = WeakKeyDictionary()
 
 
 def snares_of(engine: Engine, plan: Plan, problem: Problem, cells: np.ndarray) -> Snares | None:
     """They depend on the cell alone, so the jobs that share its starts may share them."""
     if plan.start_count < LEAST_STARTS or problem.totals is not None:
         return None
-    with _recent_lock:
-        recent = _recent.setdefault(plan, {})
-        # Holding the problem keeps its id from being reused.
-        entry = recent.setdefault((id(problem), cells.tobytes()), [threading.Lock(), problem])
-        if len(recent) > _KEPT:
-            del recent[next(iter(recent))]
-    with entry[0], np.errstate(all="ignore"):
-        if len(entry) == 2:
-            entry.append(_scout(engine, plan, problem, cells))
-    return entry[2]
+    recent, key = _recent.setdefault(plan, Once()), (id(problem), cells.tobytes())
+    with np.errstate(all="ignore"):
+        # Keeping the problem keeps its id from being used again.
+        return recent.get(key, lambda: (_scout(engine, plan, problem, cells), problem))[0]
 
 
 def _scout(engine: Engine, plan: Plan, problem: Problem, cells: np.ndarray) -> Snares | None:

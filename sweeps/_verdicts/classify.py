@@ -19,7 +19,7 @@ from sweeps._verdicts.watch import Watches, begin_watch, watch
 
 _SPREAD = 3  # of the lengths of the legs in one round
 _FULL_ROUND = 1024
-_LEAST_PART = 2**15  # rows times states squared: less is not worth a core of its own
+_LEAST_PART = 2**14  # rows times states squared: less is not worth a core of its own
 _SHORT_LEG = 2500  # steps: below this a round's own cost outweighs any waiting
 
 
