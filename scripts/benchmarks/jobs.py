@@ -128,10 +128,14 @@ def competition(side: int, starts: int) -> Job:
     return Job(title, COMMUNITY, grid, starts, 5000, 50)
 
 
-def make_jobs(quick: bool) -> dict[str, Job]:
+def make_jobs(quick: bool, times: int = 1) -> dict[str, Job]:
+    """With about `times` the usual count of trajectories."""
+    sides = (4, 8, 3, 16, 2) if quick else (64, 512, 64, 100_000**0.5, 16)
+    a, b, c, _, e = (round(side * times**0.5) for side in sides)
+    d = round(sides[3] ** 2 * times)
     if quick:
         short = {"chaos_steps": 2**12, "max_steps": 2**16}  # a small sweep would be given more
-        sized = food_chain(4, 2, **short), basin_map(8), lorenz(3, 2**12), basin_fractions(256)
-        return dict(zip("ABCDE", (*sized, competition(2, 2))))
-    sized = food_chain(64, 4), basin_map(512), lorenz(64, 2**15), basin_fractions(100_000)
-    return dict(zip("ABCDE", (*sized, competition(16, 4))))
+        sized = food_chain(a, 2, **short), basin_map(b), lorenz(c, 2**12), basin_fractions(d)
+        return dict(zip("ABCDE", (*sized, competition(e, 2))))
+    sized = food_chain(a, 4), basin_map(b), lorenz(c, 2**15), basin_fractions(d)
+    return dict(zip("ABCDE", (*sized, competition(e, 4))))
