@@ -9,13 +9,14 @@ from unittest.mock import patch
 
 import numpy as np
 from benchmarks import report
-from benchmarks.measure import CORES, Bench, timed
+from benchmarks.measure import CORES, Bench, on_cpu, timed
 
 from sweeps import _block, _in_memory
 from sweeps._attractors import audit
 from sweeps._engine import lanes
 from sweeps._engine.cursor import BURST
 from sweeps._engine.recipe import Program, Recipe
+from sweeps._native import processor
 
 STAGES = {
     "the starts' verdicts": (_block, "classify"),
@@ -44,6 +45,16 @@ def profile(bench: Bench) -> None:
     bench.swept("A")  # compiled
     _by_kernel(bench)
     _by_stage(bench)
+    if on_cpu():
+        _by_compiler(bench)
+
+
+def _by_compiler(bench: Bench) -> None:
+    job, usual = bench.jobs["A"], bench.swept("A").seconds
+    with patch.object(processor, "register_lanes", lambda: 0):
+        job.sweep()  # compiled
+        _, seconds = timed(job.sweep)
+    print(f"Compiled by XLA alone, A takes {seconds / usual:.1f} times as long.\n", flush=True)
 
 
 def _by_kernel(bench: Bench) -> None:

@@ -7,7 +7,8 @@ from sweeps._engine.system import System
 from sweeps._native import processor
 
 # Lane steps in a call: enough to repay it, few enough for a stop to be heard within a second or so.
-_LEAST_CALL, _NATIVE_CALL, _XLA_CALL = 2**19, 2**25, 2**23
+_LEAST_CALL, _XLA_CALL = 2**19, 2**23
+_NATIVE_CALL = 2**26  # for a single state
 _SHARES = 64  # of what is left, so that cores can share it out evenly
 # Each width is one more compilation, which only this many steps repay.
 _LONG_LANE, _MUCH_WORK = 2**12, 2**19
@@ -44,7 +45,7 @@ def next_call(system: System, layout: Layout, budget: np.ndarray) -> tuple[Layou
         alike = (budget[_CROWD : _CROWD + 1] > 0.9 * longest).any()
         if system.size <= 3 and alike and longest * len(budget) >= _MUCH_WORK:
             layout = layout._replace(width=2 * layout.width)
-    share = min(max(longest * len(budget) / _SHARES, _LEAST_CALL), _NATIVE_CALL)
+    share = min(max(longest * len(budget) / _SHARES, _LEAST_CALL), _NATIVE_CALL / system.size)
     steps = share if layout.native else _XLA_CALL
     blocks = min(max(steps // (layout.width * longest + 1), 1), layout.blocks)
     return layout, int(blocks) * layout.width

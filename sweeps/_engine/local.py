@@ -38,7 +38,7 @@ class Descent(NamedTuple):
 
 def descend(kit: Kit, frame: Frame, v: Lanes, unit: Lanes, radius: Lanes, most: Lanes) -> Descent:
     """Newton's method, while its steps are within `radius` and shrink, down to `CONVERGED`."""
-    pinned = frame.ceiling == FLOOR
+    pinned, identity = frame.ceiling == FLOOR, np.eye(len(v), dtype=v.dtype)[..., None]
 
     def going(at: Descent) -> Lanes:
         shrinking = (at.length <= radius) & (at.ratio < 1) & (at.length >= CONVERGED)
@@ -46,9 +46,7 @@ def descend(kit: Kit, frame: Frame, v: Lanes, unit: Lanes, radius: Lanes, most: 
 
     def step(at: Descent) -> Descent:
         rate, jacobian = linearise(kit, frame, at.point)
-        jacobian = jnp.where(
-            pinned | pinned[:, None], np.eye(len(v), dtype=v.dtype)[..., None], jacobian
-        )
+        jacobian = jnp.where(pinned | pinned[:, None], identity, jacobian)
         norms = jnp.abs(jacobian).max(axis=1)
         solution, volume = solve(jacobian / norms[:, None], (-rate / norms)[:, None])
         change = jnp.where(pinned, 0, solution[:, 0])

@@ -11,7 +11,7 @@ import numpy as np
 
 BOOL, INDEX = np.dtype(bool), np.dtype(np.int64)
 _MOST_LINES = 60_000  # LLVM's time grows faster than the text, and XLA suits large arrays
-_MOST_SCRATCH = 2**20  # bytes, on the stack of a thread
+_MOST_SLOTS = 2**14  # they lie on the stack of a thread
 
 
 class Unsupported(Exception):
@@ -99,8 +99,8 @@ class Code:
 
     def reserve(self, slots: int) -> int:
         self.slots += slots
-        if 8 * self.width * self.slots > _MOST_SCRATCH:
-            raise Unsupported(f"more than {_MOST_SCRATCH} bytes of arrays")
+        if self.slots > _MOST_SLOTS:
+            raise Unsupported(f"more than {_MOST_SLOTS} numbers in arrays")
         return self.slots - slots
 
     def load(self, dtype: np.dtype, slot: int | str) -> Value:

@@ -121,6 +121,5 @@ def _scatter(code: Code, places: list[str], slot: str, dtype: np.dtype) -> None:
 
 
 def _element(code: Code, kind: str, array: str, index: int | str) -> str:
-    return code.let(
-        f"load {kind}, ptr {code.let(f'getelementptr {kind}, ptr {array}, i64 {index}')}"
-    )
+    address = code.let(f"getelementptr {kind}, ptr {array}, i64 {index}")
+    return code.let(f"load {kind}, ptr {address}")

@@ -34,9 +34,8 @@ def translate(code: Code, traced: Any, *arguments: Grid) -> list[Grid]:
         results = results if line.primitive.multiple_results else [results]
         for name, grid in zip(line.outvars, results, strict=True):
             # A later JAX may give a primitive options that are not known here.
-            if grid.shape != name.aval.shape or (
-                grid.size and grid.flat[0].dtype != name.aval.dtype
-            ):
+            mistyped = grid.size and grid.flat[0].dtype != name.aval.dtype
+            if mistyped or grid.shape != name.aval.shape:
                 raise Unsupported(f"this use of {line.primitive.name}")
             grids[name] = grid
     return [read(name) for name in jaxpr.outvars]

@@ -132,10 +132,8 @@ def _note_rest(
 ) -> None:
     """An orbit is itself a last probe of the trap: it must be moving as the modes say."""
     cells, v = snares.attractors.case.cell, system.to_linear(orbits.y)
-    points, velocity = (
-        system.to_linear(snares.attractors.fate.y),
-        slope * np.where(system.logged, v, 1),
-    )
+    points = system.to_linear(snares.attractors.fate.y)
+    velocity = slope * np.where(system.logged, v, 1)
     for index in np.flatnonzero(snares.traps.at_rest):
         first, stop = np.searchsorted(cells[orbits.home], [cells[index], cells[index] + 1])
         to_modes, rates = snares.traps.to_modes[index], snares.traps.rates[index]

@@ -58,8 +58,7 @@ def _scout(engine: Engine, plan: Plan, problem: Problem, cells: np.ndarray) -> S
     catch = chase(engine, problem, snares, scouts)
     caught = catch.snare >= 0
     wrong = caught & (fates.outcome != Outcome.UNDECIDED) & (catch.snare != label)
-    useful = ~wrong.reshape(len(cells), -1).any(axis=1) & (
-        caught.reshape(len(cells), -1).mean(axis=1) > 0.25
-    )
-    snares.steps = 1.5 * catch.steps.reshape(len(cells), -1).max(axis=1)[which]
+    caught, wrong, steps = (each.reshape(len(cells), -1) for each in (caught, wrong, catch.steps))
+    useful = ~wrong.any(axis=1) & (caught.mean(axis=1) > 0.25)
+    snares.steps = 1.5 * steps.max(axis=1)[which]
     return snares[useful[which]] if useful.any() else None
