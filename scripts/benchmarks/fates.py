@@ -6,7 +6,7 @@ import numpy as np
 from benchmarks import report
 from benchmarks.integrators import PEERS, Integrator, PlainDiffeqsolve, reference, state_error
 from benchmarks.jobs import Job
-from benchmarks.measure import CORES, Bench, Row, Swept, attempt, on_cpu, sample, timed
+from benchmarks.measure import CORES, Bench, Row, attempt, on_cpu, sample, timed
 
 import sweeps
 
@@ -20,9 +20,9 @@ RUN = 32  # neighbours in a sample
 class Contest:
     """The trajectories of a job, and a few of them whose states are known precisely."""
 
-    def __init__(self, bench: Bench, job: Job, ours: Swept) -> None:
-        self.bench, self.job, self.cases = bench, job, (cases := ours.cases)
-        self.close_race = 3 * ours.seconds  # a peer within this is timed just as we are
+    def __init__(self, bench: Bench, job: Job, cases: Cases, our_seconds: float = 0) -> None:
+        self.bench, self.job, self.cases = bench, job, cases
+        self.close_race = 3 * our_seconds  # a peer within this is timed just as we are
         self.checked = cases.take(sample(cases.size, bench.size(32, 4)))
         self.exact = reference(bench, job, self.checked, job.check_time)
 
@@ -99,7 +99,7 @@ class Contest:
 def compare(bench: Bench, name: str, also_at: float | None = None) -> None:
     """Each peer at the tolerance that matches our error, but never tighter than `also_at`."""
     job, ours = bench.jobs[name], bench.swept(name)
-    contest = Contest(bench, job, ours)
+    contest = Contest(bench, job, ours.cases, ours.seconds)
     own = ours.seconds, ours.compiling, ours.cases.size, f"{contest.our_error:.1e}"
     rows = [Row("sweeps", f"classified, rtol {RTOL:.0e}", *own)]
     for kind in PEERS:
