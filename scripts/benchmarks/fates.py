@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from benchmarks import report
 from benchmarks.integrators import PEERS, Integrator, PlainDiffeqsolve, reference, state_error
-from benchmarks.jobs import Job
+from benchmarks.jobs import Cases, Job
 from benchmarks.measure import CORES, Bench, Row, attempt, on_cpu, sample, timed
 
 import sweeps
