@@ -22,7 +22,7 @@ class Contest:
 
     def __init__(self, bench: Bench, job: Job, cases: Cases, our_seconds: float = 0) -> None:
         self.bench, self.job, self.cases = bench, job, cases
-        self.close_race = 3 * our_seconds  # a peer within this is timed just as we are
+        self.close_race = 3 * our_seconds  # a peer within this is timed as we are, at each width
         self.checked = cases.take(sample(cases.size, bench.size(32, 4)))
         self.exact = reference(bench, job, self.checked, job.check_time)
 
@@ -69,11 +69,17 @@ class Contest:
             count = unit * int(np.ceil(min(budget / seconds, 64) * count / unit))
         if seconds * self.cases.size / some.size < self.close_race:
             some = self.cases
-            ends, seconds = self.bench.best(peer.ends, some, self.job.horizon, tolerance, width)
+            runs = {each: self.whole(peer, tolerance, each) for each in peer.widths}
+            width = min(runs, key=lambda each: runs[each][1])
+            ends, seconds = runs[width]
         settings = peer.describe(tolerance, width)
         lost = int((~np.isfinite(ends)).any(axis=1).sum())
         scaled, error = seconds * self.cases.size / some.size, self.peer_error(peer, tolerance)
         return Row(peer.name, settings, scaled, peer.compiling, some.size, f"{error:.1e}", lost)
+
+    def whole(self, peer: Integrator, tolerance: float, width: int) -> tuple[np.ndarray, float]:
+        peer.ends(self.checked, 1e-3, tolerance, width)
+        return self.bench.best(peer.ends, self.cases, self.job.horizon, tolerance, width)
 
     def peer_rows(self, kind: type[Integrator], also_at: float | None) -> list[Row]:
         peer = kind(self.bench, self.job, self.cases.size)

@@ -26,7 +26,8 @@ def python(*arguments: str, **environment: str) -> tuple[str, float]:
     # Importing sweeps added to XLA_FLAGS in this process; a user's shell would not have that.
     inherited = {name: value for name, value in os.environ.items() if name != "XLA_FLAGS"}
     settings = {"env": inherited | environment, "capture_output": True, "text": True}
-    done, seconds = timed(lambda: subprocess.run([sys.executable, *arguments], **settings))
+    command = [sys.executable, "-P", *arguments]  # the installed package, not this folder
+    done, seconds = timed(lambda: subprocess.run(command, **settings))
     if done.returncode:
         raise RuntimeError(f"A fresh process failed:\n{done.stderr}")
     return done.stderr, seconds
