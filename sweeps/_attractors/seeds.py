@@ -51,8 +51,8 @@ def run_seeds(
     sink, y = nearby_sinks(engine, problem, cases[resting])
     cases.y[resting[sink]] = y[sink]
 
-    settings = replace(problem.settings, max_steps=int(budget), any_phase=True)
-    brief = replace(problem, settings=settings)
+    settings = replace(problem.settings, max_steps=int(budget))
+    brief = replace(problem, settings=settings, any_phase=True)
     seeded = Attractors(cases, classify(engine, brief, cases), np.zeros(len(cases), np.int64))
     together = Attractors.concatenate([known, seeded])
     attractors, label = audited_group(engine, problem, together, trusted=len(known))

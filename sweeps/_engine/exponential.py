@@ -45,7 +45,7 @@ def _series(degree: int) -> list[list[float]]:
     def economised(first: int) -> list[float]:
         tail = np.polynomial.Polynomial([1 / math.factorial(n) for n in range(first, 24, 2)])
         fitted = tail.convert([0, _HALF_RANGE**2], np.polynomial.Chebyshev).truncate(degree)
-        return [1.0, *fitted.convert(kind=np.polynomial.Polynomial).coef.tolist()]
+        return [1.0, *map(float, fitted.convert(kind=np.polynomial.Polynomial).coef.real)]
 
     return [economised(2), economised(3)]
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from dataclasses import fields
 from importlib.metadata import version
 from typing import Any
 
@@ -25,7 +26,7 @@ def identify(plan: Plan, settings: Settings, keep: str) -> dict[str, Any]:
     """Causes come before their effects, since the first difference is the one that is named."""
     model, thetas = plan.model, plan.thetas(plan.spread_of_cells(_SAMPLED_CELLS))
     given = dict(zip(model.state, plan.states or ()))
-    options = {name: _plain(value) for name, value in vars(settings).items()}
+    options = {each.name: _plain(getattr(settings, each.name)) for each in fields(settings)}
     return {
         "sweeps version": sweeps.__version__,
         "the layout of its records": _digest(column_names(Attractors, "")),

@@ -75,7 +75,7 @@ def _worth_skipping(batch: Batch, rows: np.ndarray, turns: np.ndarray) -> np.nda
     That loses the orbit's phase, on which its fate may turn, so it is a last resort.
     """
     unaffordable = turns * batch.orbits.turn_steps[rows] > batch.steps_left(rows) / 4
-    return (turns > 100) & (unaffordable | batch.settings.any_phase)
+    return (turns > 100) & (unaffordable | batch.problem.any_phase)
 
 
 def _check_jumps(shots: Shots, back: Return) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,6 @@ class Settings:
     exponent_steps: int  # and for up to this long, while its exponent is still rough
     spectrum: bool
     exponent_error: float  # the relative standard error that is fine enough for one trajectory
-    any_phase: bool = False  # the starts are arbitrary, so any orbit near theirs will do
 
     @cached_property
     def order(self) -> float:
@@ -55,6 +54,7 @@ class Problem:
     system: System
     settings: Settings
     totals: Totals | None = None
+    any_phase: bool = False  # the starts are arbitrary, so any orbit near theirs will do
 
     def restore_totals(self, y: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """Undo the drift of the conserved totals, which logarithms do not keep exactly."""

@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -28,6 +29,14 @@ def test_kept_files_read_with_xarray_and_the_command(path, tmp_path):
     assert "cycle.N.P" in CliRunner().invoke(main, ["info", str(path)]).output
     drawn = CliRunner().invoke(main, ["plot", str(path), "--dpi=30", f"-o{tmp_path}/map.png"])
     assert drawn.exit_code == 0, drawn.output
+
+
+def test_the_call_that_made_the_kept_store_still_returns_it(tmp_path):
+    store = shutil.copytree(FILES[1], tmp_path / "sweep.zarr")
+    arguments = sweeps.models.rosenzweig_macarthur, {"K": np.array([0.5, 2.0, 7.0])}, 4
+    with mock.patch("sweeps._store.identity._check_field"):  # its hash varies with JAX's release
+        again = sweeps.sweep(*arguments, spectrum=True, store=store, progress=False)
+    assert_same(again.load(), xr.load_dataset(FILES[0]))
 
 
 def test_the_two_kept_files_hold_the_same():
