@@ -51,7 +51,8 @@ def identify(plan: Plan, settings: Settings, keep: str) -> dict[str, Any]:
 
 def check_same(store: str, old: dict[str, Any], new: dict[str, Any]) -> None:
     """Refuse any difference but a larger budget."""
-    for name in new | old:
+    later_settings = {each.name for each in fields(Settings)} - set(old)  # than the store's release
+    for name in (name for name in new | old if name not in later_settings):
         was, now = old.get(name), new.get(name)
         if name == _FIELD:
             _check_field(store, str(was).split(), str(now).split())
