@@ -6,7 +6,6 @@ XLA compiles whole; any other goes through `solver.step`.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, NamedTuple, get_origin
 
 import diffrax
@@ -48,7 +47,7 @@ class Stepper:
 
     @property
     def order(self) -> float:
-        return _error_order(self.solver)
+        return float(self.solver.error_order(diffrax.ODETerm(lambda t, y, args: y)))
 
     @property
     def couples_lanes(self) -> bool:
@@ -66,11 +65,6 @@ class Stepper:
         if issubclass(type(self.solver), diffrax.AbstractESDIRK):
             return _implicit(tableau, flow, t, h, y, slope, tol)
         return _any_solver(self.solver, flow, t, h, y, tol)
-
-
-@lru_cache(maxsize=32)
-def _error_order(solver: Any) -> float:
-    return float(solver.error_order(diffrax.ODETerm(lambda t, y, args: y)))
 
 
 def _square(rows: Any, dtype: Any) -> Array:

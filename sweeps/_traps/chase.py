@@ -121,7 +121,7 @@ def _moves(snares: Snares, home: np.ndarray, slope: np.ndarray) -> np.ndarray:
 
 def _gate_in_turn(snares: Snares, legs: int) -> np.ndarray:
     """For each snare, the cycle of its cell that this leg watches; itself if there is none."""
-    cells, loops = snares.attractors.case.cell, np.flatnonzero(snares.traps.on_loop)
+    cells, loops = snares.attractors.case.cell, np.flatnonzero(snares.traps.gate > 0)
     first, stop = (np.searchsorted(cells[loops], cells, side) for side in ("left", "right"))
     turn = first + legs % np.maximum(stop - first, 1)
     return np.where(stop > first, np.append(loops, 0)[turn], np.arange(len(cells)))

@@ -20,7 +20,7 @@ from sweeps._table import Table, dot, row_max, size
 from sweeps._verdicts.batch import Batch, spans
 from sweeps._verdicts.modes import Modes
 from sweeps._verdicts.newton import linearise
-from sweeps._verdicts.return_map import loop_extent, loop_unit
+from sweeps._verdicts.return_map import loop_extent, loop_unit, slide_to_section
 
 _INNER_MARGIN, _OUTER_MARGIN = 0.4, 0.95
 _REST_SHELLS = 0.5 ** np.arange(15, 0.9, -0.5)
@@ -37,13 +37,12 @@ class Traps(Table):
     to_modes: np.ndarray
     rates: np.ndarray  # of those modes
     normal: np.ndarray
-    gate: np.ndarray  # its radius in `y`
+    gate: np.ndarray  # its radius in `y`; 0 if there is none
     at_rest: np.ndarray
-    on_loop: np.ndarray
 
     @classmethod
     def round(cls, batch: Batch) -> Self:
-        """For each fate of the batch. Where neither flag is set, none could be verified."""
+        """For each fate of the batch. One that could not be verified has no gate or rest."""
         fates, forced = batch.fates, batch.forced
         count, states = fates.y.shape
         to_modes, gate = np.zeros((count, states, states), complex), np.zeros(count)
@@ -55,7 +54,7 @@ class Traps(Table):
         if len(rows := np.flatnonzero(loops & np.isfinite(size(fates.y)))):
             gate[rows] = _round_loop(batch, rows, normal[rows])
         reach = size(size(to_modes))
-        return cls(to_modes, rates, normal, gate, np.isfinite(reach) & (reach > 0), gate > 0)
+        return cls(to_modes, rates, normal, gate, np.isfinite(reach) & (reach > 0))
 
 
 def _round_rest(batch: Batch, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -131,8 +130,7 @@ def _returns(
     leg = batch.integrate(follow, each, start, section, exact=True)
 
     moved = batch.system.difference(leg.end.y, fates.y)
-    late = np.where(forced, 0, dot(normal, moved) / dot(normal, leg.end.slope))
-    moved -= late[:, None] * leg.end.slope
+    moved, _ = slide_to_section(forced, normal, moved, leg.end.slope)
     return np.where(leg.returned[:, None], moved / unit, np.nan).reshape(offsets.shape)
 
 

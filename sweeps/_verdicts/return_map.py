@@ -156,7 +156,14 @@ def _go_round(batch: Batch, rows: np.ndarray, aim: Aim) -> tuple[Leg, np.ndarray
     section = Section(aim.y, aim.normal, aim.weight, radius, np.zeros(len(aim)), *window)
     leg = batch.integrate(follow, rows, start, section, exact=True)
 
-    # The last step ends beside the section; slide along the flow on to it.
     moved = system.difference(batch.problem.restore_totals(leg.end.y, frame.scale), aim.y)
-    late = np.where(forced, 0, dot(aim.normal, moved) / dot(aim.normal, leg.end.slope))
-    return leg, moved - late[:, None] * leg.end.slope, leg.end.time - late
+    moved, late = slide_to_section(forced, aim.normal, moved, leg.end.slope)
+    return leg, moved, leg.end.time - late
+
+
+def slide_to_section(
+    forced: np.ndarray, normal: np.ndarray, moved: np.ndarray, slope: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A last step ends beside the section. Returns `moved` on it, and by how long that was late."""
+    late = np.where(forced, 0, dot(normal, moved) / dot(normal, slope))
+    return moved - late[:, None] * slope, late
