@@ -23,6 +23,7 @@ class Kit(NamedTuple):
 
     system: System
     stepper: Stepper
+    branches: bool = False  # a branch is cheap, as it is only in native code
 
 
 class Start(NamedTuple):
@@ -120,6 +121,11 @@ def attempt(
 def held(value: Array, start: Start) -> Array:
     """`value`, computed once. XLA repeats cheap arithmetic in every use, but never a division."""
     return value / start.one
+
+
+def seldom(kit: Kit, needed: Array, compute: Callable[[], Carry], otherwise: Carry) -> Carry:
+    """`compute()`, which must come to `otherwise` in each lane where it is not `needed`."""
+    return lax.cond(needed.any(), compute, lambda: otherwise) if kit.branches else compute()
 
 
 def advance(kit: Kit, at: Cursor, tried: Attempt, running: Array, accept: Array) -> Cursor:

@@ -71,21 +71,28 @@ def follow(kit: Kit, start: Start, section: Section) -> Leg:
         tried = cursor.attempt(kit, flow, start, at)
         running = cursor.held(running.astype(at.h.dtype), start) > 0
         good = running & (tried.error <= 1)
-        fraction, distance = _crossing(kit, start, section, at, tried)
-        crosses = good & (landing == 0) & (distance < jnp.inf)
-        time = cursor.elapsed(kit, start, at) + fraction * tried.h
-        returns = crosses & (distance < section.radius**2)
-        stops = returns & (time > section.after)
+        crosses = good & (landing == 0) & _crosses(kit, start, section, at, tried)
+
+        def cross() -> tuple[Returns, Array, Array]:
+            fraction, distance = _crossing(kit, start, section, at, tried)
+            distance = cursor.held(jnp.where(crosses, distance, jnp.inf), start)
+            time = cursor.elapsed(kit, start, at) + fraction * tried.h
+            returns = distance < section.radius**2
+            stops = returns & (time > section.after)
+            late = 2 * at.steps > start.steps
+            best = _note(
+                carry.returns, section, returns & ~stops, distance, time, at.steps + 1, late
+            )
+            return best._replace(crossings=best.crossings + (distance < jnp.inf)), stops, fraction
+
+        unchanged = carry.returns, jnp.zeros_like(good), jnp.ones_like(at.h)
+        best, stops, fraction = cursor.seldom(kit, crosses, cross, unchanged)
         retake = stops & ~tried.lands
-        accept = cursor.held((good & ~retake).astype(time.dtype), start) > 0
+        accept = cursor.held((good & ~retake).astype(at.h.dtype), start) > 0
         moved = cursor.advance(kit, at, tried, running, accept)
         moved = moved._replace(h=jnp.where(retake, fraction * tried.h, moved.h))
         landed = (stops & tried.lands) | (accept & (landing == 1))
         landing = jnp.where(landed, 2, jnp.where(retake, 1, jnp.where(running, 0, landing)))
-
-        late = 2 * at.steps > start.steps
-        noted = _note(carry.returns, section, returns & ~stops, distance, time, moved.steps, late)
-        best = noted._replace(crossings=noted.crossings + crosses)
 
         h = jnp.where(accept, tried.h, 0)
         (y0,), (f0,), (y1,), (f1,) = at.y, at.slope, moved.y, moved.slope
@@ -141,28 +148,35 @@ def _note(
     )
 
 
+def _ends(kit: Kit, section: Section, at: Cursor, tried: Attempt) -> tuple[Array, Array]:
+    """Of the step, as seen from the anchor."""
+    origin = section.anchor + kit.system.wrap(at.y[0] - section.anchor)
+    return at.y[0] - origin, tried.step.y[0] - origin
+
+
+def _crosses(kit: Kit, start: Start, section: Section, at: Cursor, tried: Attempt) -> Array:
+    g0, g1 = (total(section.normal * y) for y in _ends(kit, section, at, tried))
+    return _where_forced(kit, start, tried.lands, (g0 < 0) & (g1 >= 0))
+
+
 def _crossing(
     kit: Kit, start: Start, section: Section, at: Cursor, tried: Attempt
 ) -> tuple[Array, Array]:
-    """How far along the step it crosses, and the squared distance there: infinite for none."""
-    gap = at.y[0] - section.anchor
-    origin = section.anchor + kit.system.wrap(gap)
-    y0, y1 = at.y[0] - origin, tried.step.y[0] - origin
+    """How far along it a step crosses, and the squared distance from the anchor there."""
+    y0, y1 = _ends(kit, section, at, tried)
     d0, d1 = tried.h * at.slope[0], tried.h * tried.step.slope[0]
     g0, g1, s0, s1 = (total(section.normal * vector) for vector in (y0, y1, d0, d1))
-    crosses = (g0 < 0) & (g1 >= 0)
     chord = g0 / (g0 - g1)
     slope = 6 * chord * (1 - chord) * (g1 - g0) + (1 - 3 * chord) * (1 - chord) * s0
     slope += chord * (3 * chord - 2) * s1
     fraction = jnp.clip(chord - _hermite(chord, g0, g1, s0, s1) / slope, 1e-9, 1)
-    if kit.system.forced:
-        forced = jnp.isfinite(start.frame.period)
-        crosses = jnp.where(forced, tried.lands, crosses)
-        fraction = jnp.where(forced, 1, fraction)
-    fraction = cursor.held(fraction, start)
+    fraction = cursor.held(_where_forced(kit, start, 1, fraction), start)
     miss = _hermite(fraction, y0, y1, d0, d1)
-    distance = total((section.weight * (miss - kit.system.wrap(miss))) ** 2)
-    return fraction, cursor.held(jnp.where(crosses, distance, jnp.inf), start)
+    return fraction, total((section.weight * (miss - kit.system.wrap(miss))) ** 2)
+
+
+def _where_forced(kit: Kit, start: Start, forced: Array | int, free: Array) -> Array:
+    return jnp.where(jnp.isfinite(start.frame.period), forced, free) if kit.system.forced else free
 
 
 def _hermite(s: Array, y0: Array, y1: Array, d0: Array, d1: Array) -> Array:

@@ -98,7 +98,7 @@ class Engine:
                 layout, taken = layouts.next_call(self.system, choice, budget)
                 key = kernel, id(solver), packing.shapes, layout, dtype, device
                 if key not in self._programs:  # comparing solvers is slow, so it is done once
-                    kit = Kit(self.system, Stepper(solver, layout.unroll))
+                    kit = Kit(self.system, Stepper(solver, layout.unroll), layout.native)
                     recipe = Recipe(kernel, kit, packing, layout, dtype)
                     self._programs[key] = compiled(recipe, device), solver
                 if program := self._programs[key][0]:

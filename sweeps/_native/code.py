@@ -114,6 +114,25 @@ class Code:
 
     # Control flow.
 
+    def in_any_lane(self, condition: Value) -> str:
+        return self.let(f"call i1 @llvm.vector.reduce.or({self.typed(condition)})")
+
+    @contextmanager
+    def if_any(self, condition: Value, values: list[Value]) -> Iterator[list[Value]]:
+        """The body may change the list. After it, the list holds the values from either way."""
+        skipping, before = [self.text(value) for value in values], self.block
+        body, after = self.name(), self.name()
+        self.write(f"br i1 {self.in_any_lane(condition)}, label {body}, label {after}")
+        self.begin(body)
+        yield values
+        taking, last = [self.text(value) for value in values], self.block
+        self.write(f"br label {after}")
+        self.begin(after)
+        values[:] = [
+            Value(v.dtype, self.let(f"phi {self.type(v.dtype)} [{a}, %{before}], [{b}, %{last}]"))
+            for v, a, b in zip(values, skipping, taking)
+        ]
+
     @contextmanager
     def loop(self, carry: list[Value]) -> Iterator["Loop"]:
         """The body runs between `Loop.go_on_if` and the end of the `with`."""

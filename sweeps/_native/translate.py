@@ -10,7 +10,7 @@ from jax.extend.core import Literal
 
 from sweeps._native import arithmetic, arrays, indexing
 from sweeps._native.arrays import Grid, constants, each, grid_of
-from sweeps._native.code import Code, Unsupported, Value
+from sweeps._native.code import Code, Unsupported, Value, constant
 
 _CALLS = {
     **dict.fromkeys(("jit", "remat2"), "jaxpr"),
@@ -65,8 +65,16 @@ def _line(code: Code, line: Any, *operands: Grid) -> Any:
 
 
 def _branch(code: Code, line: Any, which: Grid, *operands: Grid) -> list[Grid]:
-    cases = zip(*(translate(code, branch, *operands) for branch in line.params["branches"]))
-    return [each(partial(arithmetic.apply, "select_n", code), which, *case) for case in cases]
+    """The first branch is always run, and each other one if any lane takes it."""
+    first, *others = line.params["branches"]
+    results, choice = translate(code, first, *operands), which.item()
+    for index, branch in enumerate(others, 1):
+        taken = arithmetic.apply("eq", code, choice, constant(index, choice.dtype))
+        with code.if_any(taken, _flat(results)) as values:
+            found = _flat(translate(code, branch, *operands))
+            values[:] = [code.select(taken, new, old) for new, old in zip(found, values)]
+        results = _shaped(values, results)
+    return results
 
 
 def _while(code: Code, line: Any, *operands: Grid) -> list[Grid]:
@@ -79,7 +87,7 @@ def _while(code: Code, line: Any, *operands: Grid) -> list[Grid]:
     with code.loop(_flat(first)) as loop:
         carry = _shaped(loop.carry, first)
         going = translate(code, params["cond_jaxpr"], *for_test, *carry)[0].item()
-        loop.go_on_if(code.let(f"call i1 @llvm.vector.reduce.or({code.typed(going)})"))
+        loop.go_on_if(code.in_any_lane(going))
         moved = _flat(translate(code, params["body_jaxpr"], *for_body, *carry))
         loop.carried = [code.select(going, new, old) for new, old in zip(moved, loop.carry)]
     return carry

@@ -84,9 +84,6 @@ class Batch:
         self.orbits = Orbits.at(np.where(self.pinned, FLOOR, cases.y))
         self.fates = Fates.blank(len(cases), self.system.size, self.settings.spectrum)
 
-    def rows_in(self, phase: Phase) -> np.ndarray:
-        return np.flatnonzero(self.orbits.phase == phase)
-
     def live(self, rows: np.ndarray) -> np.ndarray:
         return self.orbits.phase[rows] != Phase.DONE
 

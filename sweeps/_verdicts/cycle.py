@@ -15,7 +15,7 @@ from sweeps._verdicts import rare
 from sweeps._verdicts.batch import Batch, Phase, spans
 from sweeps._verdicts.equilibrium import conclude_rest, judge_rest
 from sweeps._verdicts.jumps import LONGEST_JUMP, LinearMap
-from sweeps._verdicts.return_map import Aim, Return, loop_extent, loop_unit, return_map
+from sweeps._verdicts.return_map import Aim, Return, lane_budget, loop_extent, loop_unit, return_map
 from sweeps._verdicts.section import choose_normal
 from sweeps._verdicts.shots import (
     FINEST,
@@ -64,6 +64,7 @@ def shoot(batch: Batch, all_shots: Shots, rows: np.ndarray) -> None:
     batch.orbits.set(rows[through], y=shots.earned.y[through], slope=shots.earned.slope[through])
 
     tired = (shots.count >= shots.most) | ((allowance(batch, rows) < 0) & (shots.damping > 0))
+    tired |= lane_budget(batch, rows) < 0.5 * shots.aim.steps
     batch.orbits.doubt[rows[going & tired]] = Reason.NEAR_BIFURCATION
     batch.orbits.phase[rows[batch.live(rows) & (~going | tired)]] = Phase.SETTLE
     all_shots[rows] = shots

@@ -5,7 +5,7 @@ import numpy as np
 from sweeps._codes import Outcome, Reason
 from sweeps._engine.cursor import End
 from sweeps._table import row_max, size
-from sweeps._verdicts.batch import Batch, Phase, reach
+from sweeps._verdicts.batch import Batch, reach
 from sweeps._verdicts.newton import flow_and_jacobian
 
 ETERNITY = 1e25
@@ -61,9 +61,9 @@ def check_escape(batch: Batch, rows: np.ndarray, end: End) -> None:
     batch.give_up(timeless, Outcome.UNDECIDED, orbits.doubt[timeless])
 
 
-def check_budget(batch: Batch) -> None:
-    spent = (batch.orbits.phase != Phase.DONE) & (batch.fates.steps >= batch.settings.max_steps)
-    batch.give_up(np.flatnonzero(spent), Outcome.UNDECIDED, batch.orbits.doubt[spent])
+def check_budget(batch: Batch, rows: np.ndarray) -> None:
+    spent = rows[batch.live(rows) & (batch.steps_left(rows) <= 0)]
+    batch.give_up(spent, Outcome.UNDECIDED, batch.orbits.doubt[spent])
 
 
 def check_stiffness(batch: Batch, rows: np.ndarray, stride: np.ndarray) -> None:

@@ -26,6 +26,11 @@ def loop_unit(system: System, extent: np.ndarray) -> np.ndarray:
     return np.minimum(extent, 1) if system.logged.any() else extent
 
 
+def lane_budget(batch: Batch, rows: np.ndarray) -> np.ndarray:
+    """The most steps that each lane of a return can still have."""
+    return batch.steps_left(rows) // (batch.system.size + 1)
+
+
 @dataclass
 class Aim(Table):
     """Where to start, and how to know the return when it comes."""
@@ -148,7 +153,7 @@ def _go_round(batch: Batch, rows: np.ndarray, aim: Aim) -> tuple[Leg, np.ndarray
     large = ~system.angles & (aim.unit > 1)[:, None]
     relative = np.where(large, aim.precision[:, None], 1e-15)
     relative = np.where(system.logged, 0.01 * tolerance, relative)
-    budget = np.minimum(3 * aim.steps + 64, batch.steps_left(rows) // (system.size + 1))
+    budget = np.minimum(3 * aim.steps + 64, lane_budget(batch, rows))
     start = Start.fresh(frame, aim.y, tolerance, relative, budget)
     start = start._replace(h=0.2 * aim.period / aim.steps)
     radius = np.where(forced, np.inf, np.clip(10 * aim.miss, 3e-3 * aim.extent, 0.4 * aim.extent))

@@ -10,7 +10,7 @@ from sweeps._table import Table, size
 from sweeps._verdicts import rare
 from sweeps._verdicts.batch import Batch, Phase, pick
 from sweeps._verdicts.jumps import LONGEST_JUMP, LinearMap
-from sweeps._verdicts.return_map import Aim, Return, loop_extent, loop_unit
+from sweeps._verdicts.return_map import Aim, Return, lane_budget, loop_extent, loop_unit
 from sweeps._verdicts.section import choose_normal
 
 FINEST = 1e-12
@@ -86,6 +86,7 @@ def take_aim(
         allowance(batch, rows) > 2 * batch.system.size * returns.steps
     )
     close |= toroidal & (miss < _CLOSE_RETURN)
+    close &= lane_budget(batch, rows) > 0.5 * returns.steps
     # Should this shot fail, the next must be better placed. The bar relaxes with every leg.
     shots.bar[rows] = np.where(close, np.maximum(0.2 * miss, 1e-3), 2.5 * shots.bar[rows])
     if not close.any():

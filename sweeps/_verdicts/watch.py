@@ -57,7 +57,9 @@ class Watches(Table):
 def begin_watch(batch: Batch, watches: Watches, rows: np.ndarray) -> None:
     """Send on the orbits that keep turning without closing, where there is room for that."""
     orbits = batch.orbits
-    rows = rows[watches.wanted[rows] & (orbits.path_steps[rows] >= watches.due[rows])]
+    rows = rows[watches.wanted[rows] & (orbits.phase[rows] == Phase.SETTLE)]
+    if not len(rows := rows[orbits.path_steps[rows] >= watches.due[rows]]):
+        return
     watches.wanted[rows] = False
     turning = orbits.turn_steps[rows] < 0.2 * orbits.path_steps[rows]
     # Two angles, or one and the forcing, are a torus already.
