@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from sweeps._errors import InputError, unknown_name
+from sweeps._forks.relay import in_parent
 from sweeps._model import Model, Params, UndeclaredParameter
 
 
@@ -110,6 +111,7 @@ def _explained(model: Model, error: Exception) -> InputError:
     )
 
 
+@in_parent
 def box_bounds(model: Model, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The low and high corners of the box for each row of `thetas`."""
     if model.box is None:
@@ -135,6 +137,7 @@ def box_bounds(model: Model, thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return bounds[:, 0::2], bounds[:, 1::2]
 
 
+@in_parent
 def forcing_periods(model: Model, thetas: np.ndarray) -> np.ndarray:
     """The forcing period for each row of `thetas`; infinite for an unforced model."""
     period = np.inf if model.forcing_period is None else model.forcing_period

@@ -12,6 +12,7 @@ from sweeps._chunks import Cuts
 from sweeps._codes import Outcome
 from sweeps._dataset.cells import cell_columns
 from sweeps._dataset.schema import TRAJECTORY_VARIABLES
+from sweeps._forks.relay import in_parent
 from sweeps._plan import Plan
 from sweeps._progress import Tally
 from sweeps._verdicts.problem import Problem
@@ -32,9 +33,9 @@ def run_blocks(
 ) -> Iterator[tuple[int, Block]]:
     """The block of each job of cells and starts, with its index, in the order of finishing."""
     run = partial(run_block, plan=plan, problem=problem)
-    for index, block in workers.map(
-        partial(run, report=report) if workers.shares_memory else run, jobs
-    ):
+    if workers.shares_memory:
+        run = partial(run, report=in_parent(report, awaited=False))
+    for index, block in workers.map(run, jobs):
         if not workers.shares_memory:
             report(len(block.cells) * len(block.starts))
         yield index, block

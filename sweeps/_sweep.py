@@ -13,6 +13,7 @@ from sweeps._dataset.assemble import assemble, provenance
 from sweeps._dataset.schema import check_names
 from sweeps._devices import read_devices, threads_for
 from sweeps._errors import InputError
+from sweeps._forks.pool import local_workers
 from sweeps._in_memory import run_in_memory
 from sweeps._model import Model
 from sweeps._options import read_settings
@@ -21,7 +22,7 @@ from sweeps._progress import Progress, Tally
 from sweeps._room import check_memory
 from sweeps._survey import survey
 from sweeps._verdicts.problem import Problem
-from sweeps._workers import Pool, Workers
+from sweeps._workers import Pool
 
 
 def sweep(
@@ -75,7 +76,7 @@ def sweep(
     )
     if keep not in ("all", "cells"):
         raise InputError(f"keep is {keep!r}: pass 'all' or 'cells'.")
-    hire = _local(devices) if client is None else _remote(client, devices, plan, progress)
+    hire = _local(devices, plan) if client is None else _remote(client, devices, plan, progress)
     if store is not None:
         from sweeps._store.run import run_in_store  # zarr is slow to import
 
@@ -89,9 +90,9 @@ def sweep(
     return assemble(plan, columns, regimes, provenance(plan, settings, workers.describe()))
 
 
-def _local(devices: Any) -> Callable[[Problem], AbstractContextManager[Pool]]:
+def _local(devices: Any, plan: Plan) -> Callable[[Problem], AbstractContextManager[Pool]]:
     threads = threads_for(read_devices(devices))
-    return lambda problem: nullcontext(Workers(problem.system, threads))
+    return lambda problem: nullcontext(local_workers(plan, problem, threads))
 
 
 def _remote(

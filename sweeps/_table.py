@@ -51,8 +51,8 @@ def row_max(values: np.ndarray) -> np.ndarray:
     """The maximum over the last axis, which NumPy's own reduction is slow at when it is short."""
     if values.shape[-1] > 8:
         return values.max(axis=-1)
-    largest = values[..., 0].copy()
-    for index in range(1, values.shape[-1]):
+    largest = np.maximum(values[..., 0], values[..., -1])
+    for index in range(1, values.shape[-1] - 1):
         np.maximum(largest, values[..., index], out=largest)
     return largest
 

@@ -1,6 +1,5 @@
-"""What is sent to the workers: the model once, and then each job."""
+"""Pickling a model for workers that may lack the code behind it."""
 
-import io
 import pickle
 import site
 import sys
@@ -44,24 +43,3 @@ def pickle_with_own_code(value: Any) -> bytes:
             f"The model cannot be sent to the workers ({error}): keep open files, locks and the "
             "like out of what its functions use."
         ) from None
-
-
-def pickle_task(task: Any, shared: tuple[Any, ...]) -> bytes:
-    """The plan and the problem, which every worker already has, go as their place in `shared`."""
-    places = {id(value): place for place, value in enumerate(shared)}
-
-    class Pickler(pickle.Pickler):
-        def persistent_id(self, value: Any) -> int | None:
-            return places.get(id(value))
-
-    stream = io.BytesIO()
-    Pickler(stream).dump(task)
-    return stream.getvalue()
-
-
-def unpickle_task(task: bytes, shared: tuple[Any, ...]) -> Any:
-    class Unpickler(pickle.Unpickler):
-        def persistent_load(self, place: int) -> Any:
-            return shared[place]
-
-    return Unpickler(io.BytesIO(task)).load()

@@ -12,9 +12,10 @@ from typing import Any
 import distributed
 
 from sweeps._cluster import worker
-from sweeps._cluster.parcels import pickle_task, pickle_with_own_code
+from sweeps._cluster.parcels import pickle_with_own_code
 from sweeps._engine.lanes import Stopped
 from sweeps._errors import InputError
+from sweeps._parcels import pack
 from sweeps._plan import Plan
 from sweeps._verdicts.problem import Problem
 from sweeps._workers import Pool, Result, job_size
@@ -79,7 +80,7 @@ class Cluster(Pool):
         try:
             while not self.stop.is_set():
                 for index, job in islice(waiting, max(2 * self._threads() - len(running), 0)):
-                    task = pickle_task((function, job), self._shared)
+                    task = pack((function, job), self._shared)
                     future = self._submit(worker.run_task, self._token, self._parcel, task)
                     running[future] = index
                     future.add_done_callback(done.put)

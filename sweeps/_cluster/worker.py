@@ -14,11 +14,11 @@ from typing import Any
 import jax
 from filelock import FileLock
 
-from sweeps._cluster.parcels import unpickle_task
 from sweeps._devices import read_devices
 from sweeps._engine.lanes import Engine, Stopped
 from sweeps._errors import InputError
 from sweeps._field import fingerprint
+from sweeps._parcels import unpack
 from sweeps._plan import Plan
 from sweeps._verdicts.problem import Problem
 
@@ -61,7 +61,7 @@ def device_name(token: str, parcel: bytes) -> str:
 def run_task(token: str, parcel: bytes, task: bytes) -> tuple[str, Any] | None:
     """The name of the device, and the result."""
     sweep = _unpack(token, parcel)
-    function, job = unpickle_task(task, (sweep.plan, sweep.problem))
+    function, job = unpack(task, (sweep.plan, sweep.problem))
     engine = Engine(sweep.problem.system, sweep.device, stop=sweep.stop)
     try:
         return device_name(token, parcel), function(engine, *job)

@@ -1,6 +1,7 @@
 """How the threads of one sweep share the processor."""
 
 import contextvars
+import mmap
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -16,8 +17,20 @@ class Cores:
     """A job runs on one core, and borrows any other that has no job."""
 
     def __init__(self, count: int) -> None:
-        self.count, self.idle, self._counting = count, count, threading.Lock()
+        self.count, self._counting = count, threading.Lock()
         self.threads = ThreadPoolExecutor(4 * count or 1)  # some wait on others; none starts early
+        # The cores that this process, and each child of it, has taken. Each writes only its own.
+        self._taken, self._place = memoryview(mmap.mmap(-1, 4 * (count + 1))).cast("i"), count
+
+    @property
+    def idle(self) -> int:
+        return self.count - sum(self._taken)
+
+    def for_child(self, place: int) -> "Cores":
+        """For use after a fork, which leaves the count shared but loses the threads."""
+        cores = Cores(self.count)
+        cores._taken, cores._place = self._taken, place
+        return cores
 
     @contextmanager
     def occupied(self, count: int = 1) -> Iterator[None]:
@@ -48,12 +61,12 @@ class Cores:
     def borrow(self) -> bool:
         with self._counting:
             free = self.idle > 0
-            self.idle -= free
+            self._taken[self._place] += free
         return free
 
     def add_idle(self, change: int) -> None:
         with self._counting:
-            self.idle += change
+            self._taken[self._place] -= change
 
 
 class _Crew:

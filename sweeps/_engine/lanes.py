@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -49,7 +49,7 @@ class Engine:
     layout: Layout | None = None  # by default, the one that suits the device and the work
     stop: threading.Event = field(default_factory=threading.Event)
     cores: Cores = field(default_factory=lambda: Cores(0))
-    _programs: dict[Any, tuple[Program | None, Any]] = field(default_factory=dict)
+    _known: dict[Any, Any] = field(default_factory=dict)
 
     @property
     def watch_capacity(self) -> int:
@@ -83,6 +83,9 @@ class Engine:
                 make(call)
         return returned.unpack(found, count)
 
+    def compile(self, recipe: Recipe, device: Any) -> Program | None:
+        return compiled(recipe, device)
+
     def _calls(
         self, kernel: Any, packing: Packing, solver: Any, dtype: np.dtype, budget: np.ndarray
     ) -> Iterator[_Call]:
@@ -90,23 +93,27 @@ class Engine:
         # Lanes of a block wait for its slowest, so like budgets go together.
         rows = np.argsort(-budget, kind="stable")
         budget = np.append(budget[rows], 0)
-        options = cache(partial(self._choices, solver))
         while True:
             # A GPU takes as long over a few stragglers as over a full block, and a core far less.
-            device, choices = options(len(rows) < _FEW_FOR_A_GPU)
+            few = len(rows) < _FEW_FOR_A_GPU
+            device, choices = self._once(solver, few, partial(self._choices, solver, few))
             for choice in choices:
                 layout, taken = layouts.next_call(self.system, choice, budget)
-                key = kernel, id(solver), packing.shapes, layout, dtype, device
-                if key not in self._programs:  # comparing solvers is slow, so it is done once
-                    kit = Kit(self.system, Stepper(solver, layout.unroll), layout.native)
-                    recipe = Recipe(kernel, kit, packing, layout, dtype)
-                    self._programs[key] = compiled(recipe, device), solver
-                if program := self._programs[key][0]:
+                kit = Kit(self.system, Stepper(solver, layout.unroll), layout.native)
+                make = partial(self.compile, Recipe(kernel, kit, packing, layout, dtype), device)
+                key = kernel, packing.shapes, layout, dtype, device
+                if program := self._once(solver, key, make):
                     yield _Call(program, rows[:taken])
                     break
             rows, budget = rows[taken:], budget[taken:]
             if not len(rows):
                 return
+
+    def _once(self, solver: Any, key: Any, make: Callable[[], Result]) -> Result:
+        """Comparing solvers is slow, so they are told apart by their ids, and kept alive."""
+        if (known := self._known.get((id(solver), key))) is None:
+            known = self._known[id(solver), key] = make(), solver
+        return known[0]
 
     def _choices(self, solver: Any, few: bool) -> tuple[Any, list[Layout]]:
         """Where to run the lanes, and the layouts to try. The last takes any kernel."""

@@ -12,7 +12,7 @@ _NATIVE_CALL = 2**26  # for a single state
 _SHARES = 64  # of what is left, so that cores can share it out evenly
 # Each width is one more compilation, which only this many steps repay.
 _LONG_LANE, _MUCH_WORK = 2**12, 2**19
-_NARROW, _CROWD = 2, 128
+_NARROW, _CROWD = 2, 32
 
 
 def cpu_layouts(system: System) -> list[Layout]:

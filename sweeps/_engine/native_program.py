@@ -20,7 +20,7 @@ class NativeProgram:
 
     def __init__(self, recipe: Recipe, device: Any, kept: Any = None) -> None:
         self.machine_code, self.results = kept or _compile(recipe)
-        self.layout, self.function = recipe.layout, machine.Function(self.machine_code)
+        self.layout, self.function = recipe.layout, machine.load(self.machine_code)
 
     def keep(self) -> Any:
         return self.machine_code, self.results

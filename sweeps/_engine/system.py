@@ -65,7 +65,8 @@ class System:
     def to_linear(self, y: np.ndarray) -> np.ndarray:
         if not self.model.populations:
             return y.copy()
-        return np.where(self.logged, np.exp(np.minimum(y, CEILING)), y)
+        v = np.exp(np.minimum(y, CEILING))
+        return np.where(self.logged, v, y) if self.model.angles else v
 
     def from_linear(self, v: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -74,8 +75,9 @@ class System:
     def difference(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """`a - b`, the short way round each angle."""
         gap = a - b
-        if self.model.angles:
-            gap -= self.angles * 2 * np.pi * np.round(np.nan_to_num(gap) / (2 * np.pi))
+        for index in np.flatnonzero(self.angles) if self.model.angles else ():
+            turns = np.round(gap[..., index] / (2 * np.pi))
+            gap[..., index] -= 2 * np.pi * np.where(np.isfinite(turns), turns, 0)
         return gap
 
     # On the device, lanes last.

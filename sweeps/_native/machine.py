@@ -1,6 +1,7 @@
 """Compiling LLVM text for this processor, and running the result."""
 
 import ctypes
+from functools import lru_cache
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -35,6 +36,10 @@ class Function:
     def __call__(self, given: np.ndarray, found: np.ndarray, count: int, rows: np.ndarray) -> None:
         """The buffers are as `write_module` says, and `rows` is a C array of int64."""
         self._run(given.ctypes.data, found.ctypes.data, count, rows.ctypes.data, len(rows))
+
+
+# A forked child finds here what its parent has loaded.
+load = lru_cache(128)(Function)
 
 
 def _target() -> llvm.TargetMachine:

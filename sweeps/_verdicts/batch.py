@@ -191,10 +191,14 @@ def tolerances(problem: Problem, scale: np.ndarray, reach: np.ndarray) -> tuple[
 
 
 def spans(system: System, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    if not system.model.angles:
+        return high - low
     return np.minimum(high - low, np.where(system.angles, 2 * np.pi, np.inf))
 
 
 def reach(system: System, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The logarithm of the furthest that any state went, in boxes."""
+    if system.logged.all():
+        return row_max(high)
     linear = np.log(np.maximum(abs(low), abs(high)) + 1e-300)
     return row_max(np.where(system.angles, -np.inf, np.where(system.logged, high, linear)))

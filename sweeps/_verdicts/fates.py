@@ -21,7 +21,7 @@ class Cases(Table):
     y: np.ndarray  # -inf for a population that is exactly 0
 
     def frame(self, rows: np.ndarray, system: System) -> Frame:
-        absent = system.logged & np.isneginf(self.y.take(rows, axis=0))
+        absent = system.logged & (self.y.take(rows, axis=0) == -np.inf)
         theta, scale = self.theta.take(rows, axis=0), self.scale.take(rows, axis=0)
         return Frame(theta, scale, np.where(absent, FLOOR, CEILING), self.period[rows])
 

@@ -124,9 +124,11 @@ def allowance(batch: Batch, rows: np.ndarray) -> np.ndarray:
 def try_earlier_return(shots: Shots, back: Return, repeats: np.ndarray, change: np.ndarray) -> None:
     """The loop may have closed sooner. Only an exact return can tell that from a doubled cycle."""
     aim = shots.aim
+    shots.overlap = np.where(repeats, 2 * size(change) + 1e-5 * aim.unit, 0)
+    if not repeats.any():
+        return
     aim.y[repeats] += change[repeats]
     shots.longer[repeats] = aim[repeats]
-    shots.overlap = np.where(repeats, 2 * size(change) + 1e-5 * aim.unit, 0)
     aim.miss[repeats] += back.earlier_distance[repeats]
     aim.after[repeats] = 0.5 * (1 + back.earlier_previous / back.earlier_period)[repeats]
     aim.steps[repeats] *= (back.earlier_period / back.period)[repeats]
@@ -137,8 +139,9 @@ def restore_doubled(shots: Shots, back: Return) -> np.ndarray:
     """Go back to the longer loop where the earlier return proved to be another point."""
     apart = size(shots.aim.weight * back.residual) > shots.overlap
     doubled = (shots.overlap > 0) & back.complete & apart
-    shots.aim[doubled] = shots.longer[doubled]
-    shots.set(doubled, doubled=True, overlap=0)
+    if doubled.any():
+        shots.aim[doubled] = shots.longer[doubled]
+        shots.set(doubled, doubled=True, overlap=0)
     return doubled
 
 
