@@ -102,9 +102,8 @@ def _audit(
 def _run_on(engine: Engine, problem: Problem, found: Attractors, steps: int) -> Fates:
     budget = problem.settings.max_steps // 2
     settings = replace(problem.settings, chaos_steps=steps, exponent_steps=0, max_steps=budget)
-    return classify(
-        engine, replace(problem, settings=settings), replace(found.case, y=found.fate.y)
-    )
+    cases = replace(found.case, y=found.fate.y)
+    return classify(engine, replace(problem, settings=settings), cases, watched=found.fate)
 
 
 def _holds_a_sink(engine: Engine, problem: Problem, sets: Attractors) -> np.ndarray:

@@ -17,22 +17,31 @@ from sweeps._verdicts.problem import Problem
 from sweeps._verdicts.settle import leg_steps, settle
 from sweeps._verdicts.shots import Shots
 from sweeps._verdicts.spectrum import complete_exponents
-from sweeps._verdicts.watch import Watches, begin_watch, watch
+from sweeps._verdicts.watch import Watches, begin_watch, resume_watch, watch
 
 
 def classify(
-    engine: Engine, problem: Problem, cases: Cases, report: Callable[[int], object] = lambda _: None
+    engine: Engine,
+    problem: Problem,
+    cases: Cases,
+    report: Callable[[int], object] = lambda _: None,
+    watched: Fates | None = None,
 ) -> Fates:
-    """The fate of each case. `report` hears how many more have finished."""
+    """The fate of each case. `report` hears how many more have finished.
+
+    Cases that go on from where they were `watched` for chaos need not settle first.
+    """
     # NaN and infinity are values here: each comparison is written so that they fail it.
     with np.errstate(all="ignore"):
         batch = Batch(engine, problem, cases)
         shots = Shots.blank(len(cases), problem.system.size, problem.settings.rtol)
         watches = Watches.blank(*cases.y.shape)
 
-        # A start on a saddle must be seen before rounding carries it off.
-        unforced = np.flatnonzero(~batch.forced)
-        judge_rest(batch, unforced, batch.orbits.y[unforced], radius=1e-13)
+        if watched is None:  # a start on a saddle must be seen before rounding carries it off
+            unforced = np.flatnonzero(~batch.forced)
+            judge_rest(batch, unforced, batch.orbits.y[unforced], radius=1e-13)
+        else:
+            resume_watch(batch, watched)
 
         agenda = Agenda(engine)
         phases = {

@@ -11,9 +11,11 @@ import numpy as np
 
 from sweeps._codes import Outcome, Reason
 from sweeps._engine.stretch import SAMPLES, Stretch, Tangent, stretch
+from sweeps._engine.system import FLOOR
 from sweeps._table import Table, row_max, size
 from sweeps._verdicts import limits
 from sweeps._verdicts.batch import GONE, Batch, Phase, pick, spans
+from sweeps._verdicts.fates import Fates
 from sweeps._verdicts.stretching import Growth, contracts, is_steady, keeps_its_length, moves
 
 _FIRST_WATCH = 3000  # steps of settling before it
@@ -67,6 +69,12 @@ def begin_watch(batch: Batch, watches: Watches, rows: np.ndarray) -> None:
     room = _dimension(batch, rows, _absent(batch, rows, orbits.high[rows])) + flat_torus
     chosen = rows[turning & (room >= 3) & (orbits.growing[rows] < 4)]
     orbits.phase[chosen] = Phase.WATCH
+
+
+def resume_watch(batch: Batch, watched: Fates) -> None:
+    orbits = batch.orbits
+    orbits.low, orbits.high = (np.where(batch.pinned, FLOOR, y) for y in (watched.low, watched.high))
+    orbits.phase[:], orbits.turn_steps[:] = Phase.WATCH, watched.turn_steps
 
 
 def watch(batch: Batch, all_watches: Watches, rows: np.ndarray) -> None:
