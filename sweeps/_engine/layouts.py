@@ -12,7 +12,7 @@ _NATIVE_CALL = 2**26  # for a single state
 _SHARES = 64  # of what is left, so that cores can share it out evenly
 # Each width is one more compilation, which only this many steps repay.
 _LONG_LANE, _MUCH_WORK = 2**12, 2**19
-_NARROW, _CROWD = 2, 32
+_NARROW, _CROWD = (2, 4), 32
 
 
 def cpu_layouts(system: System) -> list[Layout]:
@@ -40,8 +40,9 @@ def next_call(system: System, layout: Layout, budget: np.ndarray) -> tuple[Layou
     """
     longest = budget[0]
     if layout.native:
-        if longest >= _LONG_LANE and not (budget[_NARROW : _NARROW + 1] > longest / 4).any():
-            return layout._replace(width=_NARROW), _NARROW
+        for width in _NARROW[: 1 + layout.unroll] if longest >= _LONG_LANE else ():
+            if not (budget[width : width + 1] > longest / 4).any():
+                return layout._replace(width=width), width
         alike = (budget[_CROWD : _CROWD + 1] > 0.9 * longest).any()
         if system.size <= 3 and alike and longest * len(budget) >= _MUCH_WORK:
             layout = layout._replace(width=2 * layout.width)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sweeps._engine import local
-from sweeps._engine.follow import Section, follow
+from sweeps._engine.follow import Leg, Section, follow
 from sweeps._engine.system import FLOOR
 from sweeps._table import row_max, size
 from sweeps._verdicts import limits
@@ -16,6 +16,7 @@ from sweeps._verdicts.watch import Watches
 
 _FIRST_LEG = 64
 _LONGEST_LEG = 2**18
+_TELLING_LEG = 2**15
 _CREEPING_STEPS = 1500
 
 
@@ -67,8 +68,7 @@ def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> No
     jitter = 100 * row_max(start.atol * before.weight)
     watches.wanted[rows] = aligned & ~periodic & (stride > jitter)
     watches.wanted[rows] &= stride * leg.end.steps > 3 * orbits.extent[rows]  # it goes to and fro
-    # On a torus late returns come as near as early ones; on a slow drift or spiral they do not.
-    watches.recurs[rows] = leg.returns.late_distance < 10 * leg.returns.distance
+    watches.recurs[rows] = _recurs(leg, miss)
     shots.closings[rows] = periodic * leg.returns.closings
     real = aligned & (extent > jitter)
     toroidal = (
@@ -77,6 +77,17 @@ def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> No
         & (miss > closure(batch.settings.rtol))
     )
     take_aim(batch, shots, rows[real], pick(leg.returns, real), miss[real], toroidal[real])
+
+
+def _recurs(leg: Leg, miss: np.ndarray) -> np.ndarray:
+    """On a torus late returns come as near as early ones; on a slow drift or spiral they do not.
+
+    An orbit that has hardly moved off one loop may be creeping past the ghost of a long cycle, and
+    only a long leg can tell.
+    """
+    moved_on = miss * leg.returns.crossings > 0.05
+    allowed = np.where(moved_on, 10, np.where(leg.end.steps >= _TELLING_LEG, 3, 0))
+    return leg.returns.late_distance < allowed * leg.returns.distance
 
 
 def _horizon(batch: Batch, rows: np.ndarray) -> np.ndarray:
