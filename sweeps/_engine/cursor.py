@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -172,7 +173,7 @@ def can_move(kit: Kit, start: Start, at: Cursor) -> Array:
     y = at.y[0]
     crowded = jnp.minimum(y, start.frame.ceiling) > (35 if single else 70)
     far = kit.system.where_logged(crowded, abs(y) > (1e15 if single else 1e30))
-    return ~is_stuck(at) & (total(far.astype(y.dtype)) == 0) & (at.t < (1e25 if single else 1e100))
+    return ~is_stuck(at) & ~reduce(jnp.logical_or, far) & (at.t < (1e25 if single else 1e100))
 
 
 def has_steps(kit: Kit, start: Start, at: Cursor, limit: Array) -> Array:

@@ -19,17 +19,19 @@ def exponentials(x: Array) -> Pair:
     They share one cosh and one sinh, which is far cheaper than dividing by the first.
     """
     single, info = x.dtype == np.float32, np.finfo(x.dtype)
-    # Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
-    shifter = 2.0**info.nmant + info.maxexp - 1
+    whole = np.int32 if single else np.int64
+    # Adding this rounds to a whole number, and leaves it in the low bits.
+    shifter = 1.5 * 2.0**info.nmant
     shifted = x * (1 / math.log(2)) + shifter
     doublings = jnp.abs(shifted) - shifter  # without the abs, XLA would cancel the two
-    bits = lax.bitcast_convert_type(shifted, np.int32 if single else np.int64) << info.nmant
-    inverse_bits = (2 * (info.maxexp - 1) << info.nmant) - bits
-    up, down = (lax.bitcast_convert_type(power, x.dtype) for power in (bits, inverse_bits))
+    exponent = lax.bitcast_convert_type(shifted, whole) << info.nmant
 
     rest = x - doublings * math.log(2)
     cosh, sinh = (_polynomial(terms, rest * rest) for terms in _series(3 if single else 5))
-    return (cosh + rest * sinh) * up, (cosh - rest * sinh) * down
+    up, down = (lax.bitcast_convert_type(cosh + side * sinh, whole) for side in (rest, -rest))
+    return lax.bitcast_convert_type(up + exponent, x.dtype), lax.bitcast_convert_type(
+        down - exponent, x.dtype
+    )
 
 
 @exponentials.defjvp

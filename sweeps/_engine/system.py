@@ -108,13 +108,15 @@ class System:
     ) -> tuple[Array, Array]:
         """dy/dt, and its derivative along `dy`."""
         v, inverse = lifted
-        dv = self.where_logged(v * dy, dy)
         if self.cancelling:
-            changes = dv, self.where_logged(-inverse * dy, jnp.zeros_like(dy))
+            changes = (
+                self.where_logged(v * dy, dy),
+                self.where_logged(-inverse * dy, jnp.zeros_like(dy)),
+            )
             return jax.jvp(lambda *lifted: self.rate(t, lifted, frame), lifted, changes)
-        linear, change = jax.jvp(
-            lambda v: self._field(t, v * frame.scale, frame.theta), (v,), (dv,)
-        )
+        u = v * frame.scale
+        du = self.where_logged(u, frame.scale) * dy
+        linear, change = jax.jvp(lambda u: self._field(t, u, frame.theta), (u,), (du,))
         unit = inverse * (1 / frame.scale)
         return linear * unit, self.where_logged(change - linear * dy, change) * unit
 

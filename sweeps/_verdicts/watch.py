@@ -73,7 +73,9 @@ def begin_watch(batch: Batch, watches: Watches, rows: np.ndarray) -> None:
 
 def resume_watch(batch: Batch, watched: Fates) -> None:
     orbits = batch.orbits
-    orbits.low, orbits.high = (np.where(batch.pinned, FLOOR, y) for y in (watched.low, watched.high))
+    orbits.low, orbits.high = (
+        np.where(batch.pinned, FLOOR, y) for y in (watched.low, watched.high)
+    )
     orbits.phase[:], orbits.turn_steps[:] = Phase.WATCH, watched.turn_steps
 
 
