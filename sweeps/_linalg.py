@@ -5,6 +5,11 @@ import numpy as np
 from sweeps._table import row_max
 
 _SMALL = 3
+_REST = (1, 2), (2, 0), (0, 1)
+# For each entry of a 3 × 3 adjugate, the four flat places of its minor.
+_MINORS = np.transpose(
+    [[(3 * i + k, 3 * j + m, 3 * i + m, 3 * j + k) for i, j in _REST] for k, m in _REST], (2, 0, 1)
+)
 
 
 def solve(matrix: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -28,10 +33,8 @@ def _adjugate(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if size == 2:
         adjugate = np.array([[a[1, 1], -a[0, 1]], [-a[1, 0], a[0, 0]]])
     else:
-        rest = (1, 2), (2, 0), (0, 1)
-        adjugate = np.array(
-            [[a[i, k] * a[j, m] - a[i, m] * a[j, k] for i, j in rest] for k, m in rest]
-        )
+        first, second, third, fourth = a.reshape(9, -1)[_MINORS]
+        adjugate = first * second - third * fourth
     return adjugate, np.einsum("jn,jn->n", a[0], adjugate[:, 0])
 
 

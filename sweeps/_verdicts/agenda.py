@@ -39,7 +39,7 @@ class Agenda:
         with self._lock:
             self._waiting = Legs.concatenate([self._waiting, legs])
 
-    def take(self, borrowed: bool) -> tuple[Phase, np.ndarray] | None:
+    def take(self, borrowed: bool) -> tuple[int, np.ndarray] | None:
         """The phase and the rows of the next round, which leave the agenda."""
         with self._lock:
             waiting = self._waiting
@@ -49,7 +49,7 @@ class Agenda:
             left = np.ones(len(waiting), bool)
             left[places] = False
             self._waiting = waiting[left]
-        return Phase(waiting.phase[places[0]]), np.sort(waiting.row[places])
+        return int(waiting.phase[places[0]]), np.sort(waiting.row[places])
 
     def _offered(self, borrowed: bool) -> np.ndarray:
         """This and the next two give places in the queue."""

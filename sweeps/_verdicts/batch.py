@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any, Self, TypeVar
 
 import jax
@@ -22,7 +21,9 @@ _LONGEST_TURN = 2**16  # steps; a longer turn of the forcing is cut, to check fo
 GONE = -20.0  # below this it no longer acts on the others
 
 
-class Phase(IntEnum):
+class Phase:
+    """Plain numbers, since NumPy is slow to compare with an enum."""
+
     SETTLE = 0  # plain integration, looking for rest or a close return
     SHOOT = 1  # Newton's method on the return map
     WATCH = 2  # integration with a tangent, for chaos or a torus
@@ -81,6 +82,7 @@ class Batch:
         self.system, self.settings = problem.system, problem.settings
         self.pinned = self.system.logged & np.isneginf(cases.y)
         self.forced = np.isfinite(cases.period)
+        self._frames = cases.frame(np.arange(len(cases)), self.system)
         self.orbits = Orbits.at(np.where(self.pinned, FLOOR, cases.y))
         self.fates = Fates.blank(len(cases), self.system.size, self.settings.spectrum)
 
@@ -88,7 +90,7 @@ class Batch:
         return self.orbits.phase[rows] != Phase.DONE
 
     def frame(self, rows: np.ndarray) -> Frame:
-        return self.cases.frame(rows, self.system)
+        return Frame(*(part.take(rows, axis=0) for part in self._frames))
 
     def steps_left(self, rows: np.ndarray) -> np.ndarray:
         return self.settings.max_steps - self.fates.steps[rows]
@@ -117,26 +119,28 @@ class Batch:
         self.fates.time[rows] += end.time
         orbits.path_steps[rows] += end.steps
 
-        low, high = np.where(pinned, FLOOR, low), np.where(pinned, FLOOR, high)
-        further = reach(system, low, high) - reach(system, orbits.low[rows], orbits.high[rows])
+        y = self.problem.restore_totals(end.y, self.cases.scale.take(rows, axis=0))
+        if system.model.angles:
+            y = system.difference(y, np.zeros(system.size))
+            turns = np.where(system.angles, np.round((y - end.y) / (2 * np.pi)) * 2 * np.pi, 0)
+            low, high = low + turns, high + turns
+        if pinned.any():
+            y, low, high = (np.where(pinned, FLOOR, each) for each in (y, low, high))
+        was_low, was_high = orbits.low.take(rows, axis=0), orbits.high.take(rows, axis=0)
+        further = reach(system, low, high) - reach(system, was_low, was_high)
         orbits.growing[rows] = np.where(further > 0.05, orbits.growing[rows] + 1, 0)
 
         # A rare species on its way in or out must not hide that the others have closed a loop.
         weight = np.ones_like(high)
         if system.model.populations:
-            drifting = (abs(high - orbits.high[rows]) > 0.3) | (high < GONE)
+            drifting = (abs(high - was_high) > 0.3) | (high < GONE)
             level = np.where(system.logged & drifting, np.minimum(high - RARE, 0), 0)
             level[pinned] = -np.inf
-            weight = np.nan_to_num(np.exp(level - row_max(level)[:, None]))
+            weight = np.fmax(np.exp(level - row_max(level)[:, None]), 0)
 
-        y = self.problem.restore_totals(end.y, self.cases.scale[rows])
-        y = system.difference(y, np.zeros(system.size))
-        turns = np.where(system.angles, np.round((y - end.y) / (2 * np.pi)) * 2 * np.pi, 0)
-        orbits.set(rows, y=np.where(pinned, FLOOR, y), slope=end.slope, h=end.h, weight=weight)
-        orbits.set(
-            rows, low=low + turns, high=high + turns, forcing_phase=end.phase, duration=end.time
-        )
-        orbits.extent[rows] = row_max(weight * spans(system, low, high))
+        orbits.set(rows, y=y, low=low, high=high, slope=end.slope, h=end.h, weight=weight)
+        extent = row_max(weight * spans(system, low, high))
+        orbits.set(rows, extent=extent, forcing_phase=end.phase, duration=end.time)
 
     def conclude(self, rows: np.ndarray, outcome: Any, **evidence: Any) -> None:
         self.orbits.phase[rows] = Phase.DONE

@@ -57,7 +57,7 @@ def classify(
             report(len(rows) - len(live))
             agenda.add(_next_legs(batch, shots, watches, live))
 
-        def advance(phase: Phase, rows: np.ndarray) -> None:
+        def advance(phase: int, rows: np.ndarray) -> None:
             phases[phase](rows)
             hand_in(rows)
 

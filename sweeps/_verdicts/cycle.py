@@ -60,8 +60,9 @@ def shoot(batch: Batch, all_shots: Shots, rows: np.ndarray) -> None:
     _jump(batch, shots, going & ~staying)
 
     over = batch.live(rows) & ~going & (~landed | shots.leaving)
-    through = over & _worth_skipping(batch, rows, shots.turns)
-    batch.orbits.set(rows[through], y=shots.earned.y[through], slope=shots.earned.slope[through])
+    if (through := over & _worth_skipping(batch, rows, shots.turns)).any():
+        earned = shots.earned[through]
+        batch.orbits.set(rows[through], y=earned.y, slope=earned.slope)
 
     tired = (shots.count >= shots.most) | ((allowance(batch, rows) < 0) & (shots.damping > 0))
     tired |= lane_budget(batch, rows) < 0.5 * shots.aim.steps
@@ -126,21 +127,23 @@ def _learn(
     repeats &= (reading.converged | reading.quiet) & ~(blurred | shots.doubled)
     valid = steady & ~(blurred | repeats | woken)
 
-    stable = valid & reading.converged & (linear.largest < 1 - aim.resolution)
+    resolution = aim.resolution
+    stable = valid & reading.converged & (linear.largest < 1 - resolution)
     unmoved = abs(aim.extent / shots.first_extent - 1) < 0.2
-    neutral = valid & reading.quiet & unmoved & (abs(linear.largest - 1) <= aim.resolution)
-    neutral &= aim.resolution < 1e-3
+    neutral = valid & reading.quiet & unmoved & (abs(linear.largest - 1) <= resolution)
+    neutral &= resolution < 1e-3
     trapped = _is_trapped(shots, reading.unstable & ~repeats, batch.settings.rtol)
-    aim.y[stable] += reading.change[stable]
-    back.traits[stable] += back.trait_change(reading.change)[stable]
     if (done := stable | neutral | trapped).any():
+        aim.y[stable] += reading.change[stable]
+        back.traits[stable] += back.trait_change(reading.change)[stable]
         _conclude(batch, rows[done], aim[done], back[done], stable[done], linear.largest[done])
 
     _note_rotation(batch, rows, shots)
     replaned = _follow_spirals(batch, rows, shots, back, ~done & ~batch.forced[rows])
     dropped = rare.drop_the_doomed(batch.system, aim, back, ~done)
     try_earlier_return(shots, back, repeats, reading.change)
-    set_precision(batch, aim, blurred, precision[blurred])
+    if blurred.any():
+        set_precision(batch, aim, blurred, precision[blurred])
     shots.coarsest = np.where(dropped, 1, np.where(blurred, precision, shots.coarsest))
 
     shots.leaving = (linear.largest > 1.02) & (reading.damping > 0.2)
@@ -160,16 +163,17 @@ def _read(batch: Batch, rows: np.ndarray, shots: Shots, back: Return) -> Reading
     last_jump = size(aim.y - shots.earned.y)
     linear = shots.earned = LinearMap.fit(system, forced, aim, back)
     change, damping = linear.jump(shots.trust)
+    noise, resolution = linear.noise, aim.resolution
 
     # The last jump may be longer where Newton's method has just gained digits on a damped map.
     racing = shots.jumped & (shots.damping == 0) & (size(change) < 0.03 * last_jump)
     racing &= ~(back.earlier_distance < 300 * size(change))  # or the least period is still unclear
-    share = np.where(racing & (linear.largest < 0.9), 1e-3, 3e-3 * aim.resolution + 1e-6)
+    share = np.where(racing & (linear.largest < 0.9), 1e-3, 3e-3 * resolution + 1e-6)
     close = share[:, None] * np.minimum(linear.unit, np.maximum(aim.unit, 1)[:, None])
     close = np.minimum(close, np.where(forced, 0.01 * span, np.inf)[:, None])
-    converged = (abs(change) < np.maximum(close, 0.1 * aim.noise[:, None])).all(axis=1)
+    converged = (abs(change) < np.maximum(close, 0.1 * noise[:, None])).all(axis=1)
     converged &= (damping == 0) & (abs(back.trait_change(change)[:, 0]) < 1e-3 * back.period)
-    quiet, unstable = size(linear.residual) < aim.noise, linear.largest > 1 + aim.resolution
+    quiet, unstable = size(linear.residual) < noise, linear.largest > 1 + resolution
     return Reading(change, damping, converged, quiet, unstable)
 
 
@@ -263,7 +267,8 @@ def _conclude(
     )
 
     still = forced & (row_max(np.where(idle, 0, back.high - back.low)) < 1e-6)
-    point = batch.system.to_linear(y[still])
-    conclude_rest(batch, rows[still], point, attracts[still], exponent[still])
-    batch.fates.period[rows[still]] = np.nan
+    if still.any():
+        point = batch.system.to_linear(y[still])
+        conclude_rest(batch, rows[still], point, attracts[still], exponent[still])
+        batch.fates.period[rows[still]] = np.nan
     batch.fates.set(rows, lyapunov=exponent, lyapunov_error=error)

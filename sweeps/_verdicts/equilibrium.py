@@ -91,7 +91,8 @@ def conclude_rest(
 def judge_collapse(batch: Batch, rows: np.ndarray) -> None:
     """Extinction at a point where the field has no Jacobian, as in a ratio-dependent model."""
     orbits, system = batch.orbits, batch.system
-    lost = system.logged & (orbits.high[rows] < 0.6 * FLOOR)
+    if not (lost := system.logged & (orbits.high.take(rows, axis=0) < 0.6 * FLOOR)).any():
+        return
     still = abs(orbits.high[rows] - orbits.low[rows]) < 30 * batch.settings.rtol
     asked = (lost | still).all(axis=1) & ((lost & ~batch.pinned[rows]).sum(axis=1) > 1)
     if not asked.any():
@@ -119,7 +120,8 @@ def _never_excited(
 ) -> np.ndarray:
     """The modes that the orbit lacks now and lacked at its start: it lies on an invariant set."""
     confined = np.zeros(v.shape, bool)
-    asked = ~modes.stable.all(axis=1)
+    if not (asked := ~modes.stable.all(axis=1)).any():
+        return confined
     left, point = modes.left[asked], point[asked]
     left = np.where(abs(left) > 1e-10 * size(left)[..., None], left, 0)
     lacks = np.ones(point.shape, bool)

@@ -41,7 +41,7 @@ def check_escape(batch: Batch, rows: np.ndarray, end: End) -> None:
     """Slow escape and endless lingering, among the rows that did not prove to be at rest."""
     orbits, system, live = batch.orbits, batch.system, batch.live(rows)
     y, time = orbits.y[rows], batch.fates.time[rows]
-    distance = reach(system, orbits.low[rows], orbits.high[rows])
+    distance = reach(system, orbits.low.take(rows, axis=0), orbits.high.take(rows, axis=0))
     steady_growth = (orbits.growing[rows] >= 8) & (orbits.path_steps[rows] > 2**17)
     last_chance = (orbits.growing[rows] >= 6) & (batch.steps_left(rows) <= 0)
     last_chance &= orbits.path_steps[rows] > 2**17

@@ -58,8 +58,8 @@ class Aim(Table):
     @property
     def noise(self) -> np.ndarray:
         """The error to expect in the point of return."""
-        summed = np.minimum(self.tolerance * self.steps / 3, 3e-6 * self.unit)
-        return np.maximum(summed, 10 * self.tolerance)
+        tolerance = self.tolerance
+        return np.maximum(np.minimum(tolerance * self.steps / 3, 3e-6 * self.unit), 10 * tolerance)
 
     @property
     def resolution(self) -> np.ndarray:

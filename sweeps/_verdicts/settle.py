@@ -48,7 +48,7 @@ def settle(batch: Batch, shots: Shots, watches: Watches, rows: np.ndarray) -> No
     orbits.turn_steps[rows] = leg.end.steps / leg.returns.crossings
     limits.check_leg(batch, rows, leg.end)
 
-    motion = _motion(batch, orbits.low[rows], orbits.high[rows])
+    motion = _motion(batch, orbits.low.take(rows, axis=0), orbits.high.take(rows, axis=0))
     long = (orbits.path_steps[rows] > _CREEPING_STEPS) | (leg.end.time >= horizon)
     creeping = long & (motion < 0.03)
     slowing = (motion < 0.8 * _motion(batch, before.low, before.high)) | (motion < 1e-3)

@@ -43,17 +43,17 @@ def keeps_its_length(growth: Growth) -> np.ndarray:
 
 def moves(batch: Batch, leg: Stretch, absent: np.ndarray) -> np.ndarray:
     """An orbit that rounding has parked on a saddle stretches its tangent too."""
-    late = np.where(absent[:, None], 0, leg.points[:, -SAMPLES // 4 :])
-    return row_max(np.ptp(late, axis=1)) > 100 * batch.settings.rtol * size(late[:, 0]) + 1e-12
+    late = np.where(absent[..., None], 0, _by_state(leg.points[:, -SAMPLES // 4 :]))
+    return row_max(np.ptp(late, axis=2)) > 100 * batch.settings.rtol * size(late[..., 0]) + 1e-12
 
 
 def is_steady(batch: Batch, rows: np.ndarray, leg: Stretch, absent: np.ndarray) -> np.ndarray:
     """No state drifts, no absent species is coming back, and the pace holds."""
     quarter = SAMPLES // 4
-    first, last = leg.points[:, :quarter], leg.points[:, -quarter:]
-    apart = np.maximum(last.min(axis=1) - first.max(axis=1), first.min(axis=1) - last.max(axis=1))
+    first, last = _by_state(leg.points[:, :quarter]), _by_state(leg.points[:, -quarter:])
+    apart = np.maximum(last.min(axis=2) - first.max(axis=2), first.min(axis=2) - last.max(axis=2))
     drifts = (apart > 100 * batch.settings.rtol) & ~batch.system.angles & ~absent
-    recovers = absent & ~batch.pinned[rows] & (last.mean(axis=1) > first.mean(axis=1) + 1e-3)
+    recovers = absent & ~batch.pinned[rows] & (last.mean(axis=2) > first.mean(axis=2) + 1e-3)
     halfway = leg.times[:, SAMPLES // 2] / leg.times[:, -1]
     return ~(drifts | recovers).any(axis=1) & (abs(halfway - 0.5) < 0.2)
 
@@ -79,3 +79,8 @@ def contracts(batch: Batch, rows: np.ndarray, leg: Stretch, absent: np.ndarray) 
         exponents = measure_spectrum(batch, asked, time, along_face=True)
         shrinks[unclear] = exponents.sum(axis=1) * time < -10
     return shrinks
+
+
+def _by_state(points: np.ndarray) -> np.ndarray:
+    """With the samples last, where NumPy reduces them fastest."""
+    return np.ascontiguousarray(points.swapaxes(1, 2))
