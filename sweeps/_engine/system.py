@@ -5,7 +5,7 @@ engine integrates `y`, which is `log v` for a population and `v` for any other s
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from sweeps._engine.exponential import exponentials
+from sweeps._engine.quotients import with_cheap_quotients
 from sweeps._field import rates
 from sweeps._model import Model
 
@@ -116,7 +117,8 @@ class System:
             return jax.jvp(lambda *lifted: self.rate(t, lifted, frame), lifted, changes)
         u = v * frame.scale
         du = self.where_logged(u, frame.scale) * dy
-        linear, change = jax.jvp(lambda u: self._field(t, u, frame.theta), (u,), (du,))
+        field = partial(with_cheap_quotients, lambda u: self._field(t, u, frame.theta))
+        linear, change = jax.jvp(field, (u,), (du,))
         unit = inverse * (1 / frame.scale)
         return linear * unit, self.where_logged(change - linear * dy, change) * unit
 

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 
 import diffrax
 import jax
@@ -58,7 +59,7 @@ def test_stragglers_get_a_narrow_block_and_a_crowd_a_wide_one():
     def width(*budget):
         return layouts.next_call(system, usual, np.array(budget))[0].width
 
-    assert width(1e6, 1e6, 100) < width(1e6, 1e6, 1e6) == width(100) < width(*[1e4] * 1000)
+    assert width(1e6, 1e6, 100) < width(*[1e6] * 5) == width(100) < width(*[1e4] * 1000)
 
 
 @needs_native
@@ -94,6 +95,24 @@ def test_idle_cores_are_borrowed_and_given_back():
     with cores.occupied():
         assert cores.share([lambda n=n: task(n) for n in (1, 2, 3)]) == [[1, -1], [2, -2], [3, -3]]
     assert cores.idle == 3
+
+
+def test_a_task_on_a_borrowed_core_can_add_more():
+    cores, together, ran = Cores(2), threading.Barrier(2, timeout=60), []
+
+    def late():
+        together.wait()
+        while cores.idle < 1:  # until the caller has run out of work
+            time.sleep(0.001)
+        own.append(lambda: ran.append(threading.get_ident()))
+
+    own, borrowed = [together.wait], [late]
+    with cores.occupied():
+        cores.work_through(
+            lambda lent: tasks.pop() if (tasks := borrowed if lent else own) else None
+        )
+    assert ran == [threading.get_ident()]
+    assert cores.idle == 2
 
 
 def test_busy_cores_are_left_alone():

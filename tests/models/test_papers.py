@@ -3,11 +3,14 @@
 The values were computed apart from this project, with heyoka (tolerance 1e-15), SciPy and SymPy.
 """
 
+from types import SimpleNamespace
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from gauntlet import chaos, cycle, rest
-from reading import assert_attractors, sweep
+from reading import assert_attractors, sweep, words
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, minimize_scalar
 
 import sweeps
@@ -103,6 +106,26 @@ def test_a_deep_dip_is_measured_and_is_not_extinction(K, m, dip):
 def test_a_faint_cycle_beside_the_hopf_curve_is_one_attractor():
     p, q = np.linspace(0.5, 6, 60)[37], np.linspace(0.2, 4, 60)[15]
     assert_attractors(sweep(models.food_chain, {"p": p, "q": q}), [cycle(None, survivors=ALL)])
+
+
+def test_a_crawl_past_the_ghost_of_a_long_cycle_is_no_torus():
+    p, q = 5.46846 + np.linspace(-1e-4, 2e-4, 7), 2.20202
+    result = sweep(models.food_chain, {"p": p, "q": q}, 128, chaos_steps=2**14)
+    assert "torus" not in words(result.outcome)
+
+    # What the orbits end on does close, by an independent solver.
+    cell = result.isel(p=2, slot=0)
+    params = SimpleNamespace(**models.food_chain.params | {"p": p[2], "q": q})
+    start = cell.attractor_state.values
+    loop = solve_ivp(
+        lambda t, u: models.food_chain.field(t, u, params),
+        (0, float(cell.attractor_period)),
+        start,
+        "DOP853",
+        rtol=1e-10,
+        atol=1e-20,
+    )
+    np.testing.assert_allclose(loop.y[:, -1], start, rtol=1e-2)
 
 
 def test_dimensional_leslie_gower_has_the_scaled_equilibria():
