@@ -1,6 +1,8 @@
 """What happens in the end? Region maps and basin maps of ODE models."""
 
 from importlib import import_module
+from importlib.util import find_spec
+from os.path import dirname
 from typing import TYPE_CHECKING, Any
 
 from sweeps._backend import request_whole_loops
@@ -32,6 +34,8 @@ _MODULES = ("basins", "models", "plot")
 __all__ = [*_HOMES, *_MODULES]
 
 request_whole_loops()
+if find_spec("sweeps.models") is None:  # imported from a checkout, where they lie beside it
+    __path__.append(dirname(__path__[0]))
 
 
 def __getattr__(name: str) -> Any:

@@ -62,7 +62,7 @@ class Workers(Pool):
         on_cpu = devices[0].platform == "cpu"
         super().__init__(len(devices), job_size(system.size, on_cpu))
         if on_cpu:  # one job can use every core, and each would bring its own tail of stragglers
-            self.least_job = max(self.job_size // min(max(self.hands, 2), 16), _LEAST_JOB)
+            self.least_job = self.job_size // 2
         self.cores = Cores(len(devices) if on_cpu else 0)
         self.engines = [Engine(system, each, stop=self.stop, cores=self.cores) for each in devices]
 

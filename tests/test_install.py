@@ -14,6 +14,12 @@ def run(*command, **options):
     return subprocess.run(command, check=True, capture_output=True, text=True, **options).stdout
 
 
+def test_a_checkout_that_shadows_the_installed_package_has_its_models():
+    code = "import importlib.util as u; print(u.find_spec('sweeps.models').origin)"
+    found = run(sys.executable, "-S", "-c", code, cwd=ROOT)
+    assert Path(found.strip()).resolve() == ROOT.resolve() / "models/__init__.py"
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_a_fresh_environment_runs_a_sweep(source, tmp_path):

@@ -9,6 +9,7 @@ the cheapest model there is, which makes the store's share of the time about the
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -35,6 +36,11 @@ MAPS = {
 }
 
 
+def peak_megabytes(who: int) -> float:
+    """Of the children, the largest. It includes what that one shares with its parent."""
+    return resource.getrusage(who).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+
+
 def measure(name: str, cells: int, starts: int, stored: bool, folder: str) -> dict[str, float]:
     (model, ranges), side = MAPS[name], round(cells**0.5)
     grid = {parameter: np.linspace(*ends, side) for parameter, ends in ranges.items()}
@@ -42,15 +48,15 @@ def measure(name: str, cells: int, starts: int, stored: bool, folder: str) -> di
     sweeps.sweep(model, coarse, 32, store=Path(folder, "warm-up.zarr"), progress=False)
 
     store = Path(folder, "run.zarr") if stored else None
-    began, cpu_began = time.perf_counter(), time.process_time()
+    began, cpu_began = time.perf_counter(), sum(os.times()[:4])
     sweeps.sweep(model, grid if side > 1 else {}, starts, store=store, progress=False)
-    seconds, cpu_seconds = time.perf_counter() - began, time.process_time() - cpu_began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, cpu_seconds = time.perf_counter() - began, sum(os.times()[:4]) - cpu_began
     return {
         "trajectories": side**2 * starts,
         "seconds": seconds,
         "cpu_seconds": cpu_seconds,
-        "peak": peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024),
+        "peak": peak_megabytes(resource.RUSAGE_SELF),
+        "child": peak_megabytes(resource.RUSAGE_CHILDREN),
         "disk": sum(file.stat().st_size for file in Path(folder).glob("run.zarr/**/*")) / 1e6,
     }
 
@@ -63,7 +69,8 @@ def case(name: str, cells: float, starts: float, stored: bool) -> dict[str, floa
     print(
         f"| {name}, {'stored' if stored else 'in memory'} | {int(cells):,} "
         f"| {result['trajectories']:,} | {result['seconds']:.1f} "
-        f"| {result['cpu_seconds']:.1f} | {result['peak']:.0f} | {result['disk']:.0f} |",
+        f"| {result['cpu_seconds']:.1f} | {result['peak']:.0f} | {result['child']:.0f} "
+        f"| {result['disk']:.0f} |",
         flush=True,
     )
     return result
@@ -81,8 +88,10 @@ def main() -> None:
         return
 
     million, starts = 1e6 * options.scale, options.starts
-    print("| case | cells | trajectories | seconds | CPU seconds | peak MB | disk MB |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print(
+        "| case | cells | trajectories | seconds | CPU seconds | peak MB | of a child | disk MB |"
+    )
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
     best, notes = {}, []
     for name in MAPS:
         pairs = [
@@ -94,7 +103,7 @@ def main() -> None:
         notes.append(f"For the {name} the store takes {ratio:.2f} times the time.")
     large = case("cusp", 10 * million / starts, starts, True)
     case("cusp", 1, 4 * million, True)
-    growth = large["peak"] / best["cusp"]["peak"]
+    growth = max(large[of] / (best["cusp"][of] or np.inf) for of in ("peak", "child"))
     print(f"\nTen times the trajectories take {growth:.2f} times the memory.", *notes)
 
 

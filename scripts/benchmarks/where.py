@@ -1,5 +1,6 @@
 """Where the time of job A goes. The one part of the benchmark that looks inside the package."""
 
+import os
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -43,8 +44,9 @@ class Metered:
 
 def profile(bench: Bench) -> None:
     bench.swept("A")  # compiled
-    _by_kernel(bench)
-    _by_stage(bench)
+    with patch.dict(os.environ, SWEEPS_FORK="0"):  # the meters see only this process
+        _by_kernel(bench)
+        _by_stage(bench)
     if on_cpu():
         _by_compiler(bench)
 

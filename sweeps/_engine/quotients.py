@@ -17,7 +17,8 @@ def with_cheap_quotients(function: Callable[[Array], Array], x: Array) -> Array:
     values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*traced.consts, x]))
 
     def read(name: Any) -> Any:
-        return jnp.asarray(name.val, name.aval.dtype) if isinstance(name, Literal) else values[name]
+        aval = name.aval
+        return jnp.asarray(name.val, aval.dtype) if isinstance(name, Literal) else values[name]
 
     for line in jaxpr.eqns:
         primitive, operands = line.primitive, list(map(read, line.invars))

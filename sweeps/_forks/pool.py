@@ -28,9 +28,9 @@ def local_workers(plan: Plan, problem: Problem, devices: list[Any]) -> Workers:
     """With children, if there is more to judge than one process keeps up with."""
     workers = Workers(problem.system, devices)
     native = devices[0].platform == "cpu" and processor.register_lanes()
+    wanted = workers.hands > 1 and os.environ.get("SWEEPS_FORK") != "0"
     judged = plan.size / (_CHASED if plan.start_count >= LEAST_STARTS else 1)
-    large = judged > max(workers.least_job, _LEAST_SWEEP)
-    if not (native and large and workers.hands > 1) or os.environ.get("SWEEPS_FORK") == "0":
+    if not (native and wanted and judged > max(workers.job_size / workers.hands, _LEAST_SWEEP)):
         return workers
     # What is slow to import is imported now, and not again in each child.
     import_module("scipy.spatial")

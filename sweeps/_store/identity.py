@@ -18,6 +18,7 @@ from sweeps._store.records import column_names
 from sweeps._verdicts.problem import Settings
 
 _FIELD = "the model's field"
+_VERSION = "sweeps version"  # only noted: the layout of the records says what can be resumed
 _SAMPLED_CELLS = 4096
 _CAPPED = "chaos_steps", "exponent_steps"  # each is held to half of max_steps
 
@@ -28,7 +29,7 @@ def identify(plan: Plan, settings: Settings, keep: str) -> dict[str, Any]:
     given = dict(zip(model.state, plan.states or ()))
     options = {each.name: _plain(getattr(settings, each.name)) for each in fields(settings)}
     return {
-        "sweeps version": sweeps.__version__,
+        _VERSION: sweeps.__version__,
         "the layout of its records": _digest(column_names(Attractors, "")),
         "the states": ", ".join(model.state),
         "the parameters": ", ".join(plan.parameters),
@@ -52,7 +53,7 @@ def identify(plan: Plan, settings: Settings, keep: str) -> dict[str, Any]:
 def check_same(store: str, old: dict[str, Any], new: dict[str, Any]) -> None:
     """Refuse any difference but a larger budget."""
     later_settings = {each.name for each in fields(Settings)} - set(old)  # than the store's release
-    for name in (name for name in new | old if name not in later_settings):
+    for name in (name for name in new | old if name not in {_VERSION, *later_settings}):
         was, now = old.get(name), new.get(name)
         if name == _FIELD:
             _check_field(store, str(was).split(), str(now).split())

@@ -47,7 +47,7 @@ def test_every_width_rounds_alike(model, dtype):
         leg = engine.run(stretch, start, Tangent(ones, ones), solver=diffrax.Tsit5(), dtype=dtype)
         return jax.tree.leaves(leg)
 
-    for width in 2, 2 * lanes:
+    for width in 2, 4, 2 * lanes:
         np.testing.assert_equal(ends(width), ends(lanes))
 
 

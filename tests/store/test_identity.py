@@ -78,6 +78,11 @@ def test_the_same_field_under_another_name_resumes(store, tmp_path):
     assert (run(shutil.copytree(store, tmp_path / "copy"), model=renamed).outcome == 0).all()
 
 
+def test_a_later_release_resumes(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(sweeps, "__version__", "9.9")
+    assert (run(shutil.copytree(store, tmp_path / "copy")).outcome == 0).all()
+
+
 def test_a_newer_format_is_not_resumed(store, tmp_path):
     manifest = shutil.copytree(store, tmp_path / "copy") / "resume" / "sweep.json"
     manifest.write_text(json.dumps({"format_version": 2}))
