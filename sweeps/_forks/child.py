@@ -7,12 +7,15 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 from typing import Any, NamedTuple, NoReturn
 
 from sweeps._engine.lanes import Stopped
+from sweeps._forks.lull import await_lull
 from sweeps._forks.relay import Line, Request, become_child
 
 _PATIENCE = 0.1  # seconds between two looks at a request to stop, or at the parent
@@ -24,27 +27,31 @@ class _Answer(NamedTuple):
 
 
 class Child:
-    """Runs jobs with the function that `prepare` returns. It inherits the `shared` objects."""
+    """Runs jobs with the function that `prepare` returns. It inherits the `shared` objects.
+
+    Make it in a thread of its own, which is left deaf to signals: in the main thread, Ctrl-C could
+    land within the fork. An OSError means that no child can be had now.
+    """
 
     def __init__(self, prepare: Callable[[], Callable[..., Any]], shared: tuple[Any, ...]) -> None:
-        near, far = Pipe()
-        parent, collecting = os.getpid(), gc.isenabled()
         # No signal handler or destructor of the parent's may ever run in the child.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals() - {signal.SIGTSTP})
-        gc.disable()
-        try:
-            with warnings.catch_warnings():
+        signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals() - {signal.SIGTSTP})
+        (near, far), parent = Pipe(), os.getpid()
+        with far:
+            await_lull()
+            with _uncollected(), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", r".*fork\(\)")  # it never touches their threads
                 self.pid = os.fork()
-            if not self.pid:
-                _live(Line(far, shared), prepare, parent)
-        finally:
-            far.close()
-            if collecting:
-                gc.enable()
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+                if not self.pid:
+                    _live(Line(far, shared), prepare, parent)
+        self.end = weakref.finalize(self, _end, self.pid, near)  # even if Ctrl-C drops it midway
         self._line = Line(near, shared)
         self._inherited = prepare  # what the child relays to must live as long as it does
+        try:
+            self._line.receive()
+        except EOFError:
+            self.end()
+            raise ChildProcessError("The child could not start.") from None
 
     def run(self, job: tuple[Any, ...], stop: threading.Event) -> Any:
         self._talk(self._line.send, job)
@@ -59,12 +66,6 @@ class Child:
                 return message.result
         raise Stopped
 
-    def end(self) -> None:
-        with suppress(ProcessLookupError, ChildProcessError):  # the program may reap its own
-            os.kill(self.pid, signal.SIGKILL)
-            os.waitpid(self.pid, 0)
-        self._line.connection.close()
-
     def _talk(self, action: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return action(*arguments)
@@ -75,6 +76,24 @@ class Child:
             ) from None
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _end(pid: int, connection: Connection) -> None:
+    with suppress(ProcessLookupError, ChildProcessError):  # the program may reap its own
+        os.kill(pid, signal.SIGKILL)
+        os.waitpid(pid, 0)
+    connection.close()
+
+
 def _live(line: Line, prepare: Callable[[], Callable[..., Any]], parent: int) -> NoReturn:
     try:
         gc.freeze()
@@ -82,6 +101,7 @@ def _live(line: Line, prepare: Callable[[], Callable[..., Any]], parent: int) ->
         become_child(line)
         threading.Thread(target=_end_with, args=(parent,)).start()
         function = prepare()
+        line.send("ready")
         while True:
             line.send(_attempt(function, line.receive()))
     finally:

@@ -1,9 +1,11 @@
 """Workers whose threads each hand their job to a child."""
 
+import logging
 import os
 import queue
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
 from itertools import chain, islice
@@ -48,13 +50,16 @@ class Forks(Workers):
     def map(
         self, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Result]]:
-        """The children are born while no job runs, and so while none holds a lock."""
+        """Where children cannot be had, the threads do the jobs themselves."""
         jobs = iter(jobs)
         first = list(islice(jobs, self.hands))
         with ExitStack() as stack:
             if len(first) > 1:
-                with suppress(OSError):  # a limit on processes or memory leaves it to the threads
-                    function = self._fork(function, len(first), stack)
+                try:
+                    with ThreadPoolExecutor(1) as aside:
+                        function = aside.submit(self._fork, function, len(first), stack).result()
+                except OSError as reason:
+                    logging.getLogger("sweeps").info("Jobs stay in this process: %s", reason)
             yield from super().map(function, chain(first, jobs))
 
     def _fork(

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 from weakref import WeakValueDictionary
@@ -43,7 +43,7 @@ def in_parent(
 ) -> Callable[Arguments, Result]:
     """`function`, but a child that is forked later has its parent call it."""
     _relayed[id(function)] = function
-    return partial(_call, function, awaited)
+    return wraps(function, updated=())(partial(_call, function, awaited))
 
 
 def become_child(line: Line) -> None:

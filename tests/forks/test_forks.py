@@ -1,10 +1,13 @@
 """A large sweep runs in child processes, which change nothing and outlive nothing."""
 
+import _thread
+import hashlib
 import os
 import signal
+import threading
 import time
 import warnings
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import jax.numpy as jnp
@@ -15,6 +18,7 @@ from long_runs import CUSP, assert_same, python, sweep_cusp, watching_blocks
 from reading import sweep
 
 from sweeps import Model, _progress, models
+from sweeps._forks.lull import await_lull
 from sweeps._native import processor
 
 pytestmark = pytest.mark.skipif(not processor.register_lanes(), reason="only native code forks")
@@ -105,6 +109,69 @@ def test_threads_take_over_where_no_process_can_be_had(children, monkeypatch):
     monkeypatch.setattr(os, "fork", refuse)
     assert_same(sweep_cusp(LARGE), forked)
     assert not signal.pthread_sigmask(signal.SIG_BLOCK, [])
+
+
+def test_threads_take_over_from_a_child_that_cannot_start(children, monkeypatch):
+    forked = sweep_cusp(LARGE)
+    monkeypatch.setattr("sweeps._engine.cores.Cores.for_child", lambda *_: 1 / 0)
+    assert_same(sweep_cusp(LARGE), forked)
+
+
+@contextmanager
+def in_another_thread(work):
+    """Repeats `work(over)` until the event `over` is set."""
+    over = threading.Event()
+
+    def repeat():
+        while not over.is_set():
+            work(over)
+
+    (thread := threading.Thread(target=repeat)).start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
+
+
+@pytest.mark.parametrize(
+    "work",
+    [lambda _: None, lambda _: hashlib.pbkdf2_hmac("sha256", b"", b"", 10**6)],
+    ids=["in Python", "in a library"],
+)
+def test_there_is_no_lull_beside_a_thread_at_work(work):
+    with in_another_thread(work), pytest.raises(TimeoutError):
+        await_lull()
+
+
+def test_a_sweep_beside_a_thread_at_work_stays_in_one_process(children, caplog):
+    caplog.set_level("INFO", "sweeps")
+    with in_another_thread(lambda _: hashlib.pbkdf2_hmac("sha256", b"", b"", 10**6)):
+        beside = sweep_cusp(LARGE)
+    assert not children
+    assert "Another thread is at work" in caplog.text
+    with in_another_thread(threading.Event.wait):
+        assert_same(sweep_cusp(LARGE), beside)
+    assert children
+
+
+def test_ctrl_c_within_a_fork_is_heard_and_leaves_nothing_behind(children, monkeypatch):
+    fork = os.fork
+
+    def interrupted():
+        if pid := fork():
+            monkeypatch.setattr(os, "fork", fork)
+            _thread.interrupt_main()
+        return pid
+
+    monkeypatch.setattr(os, "fork", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            sweep_cusp(LARGE)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert children
 
 
 BUSY = """
