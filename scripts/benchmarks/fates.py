@@ -1,5 +1,6 @@
 """A classified sweep beside the peers that only integrate the same starts."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ LADDER = 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10
 PEER_SECONDS = 2  # a peer that would need longer is timed on a sample
 PLAIN_SHARE = 20
 RUN = 32  # neighbours in a sample
+TURNS = 5
 
 
 class Contest:
@@ -23,6 +25,7 @@ class Contest:
     def __init__(self, bench: Bench, job: Job, cases: Cases, our_seconds: float = 0) -> None:
         self.bench, self.job, self.cases = bench, job, cases
         self.close_race = 3 * our_seconds  # a peer within this is timed as we are, at each width
+        self.rivals: dict[str, Callable[[], float]] = {}  # each runs a peer, and gives its seconds
         self.checked = cases.take(sample(cases.size, bench.size(32, 4)))
         self.exact = reference(bench, job, self.checked, job.check_time)
 
@@ -72,6 +75,10 @@ class Contest:
             runs = {each: self.whole(peer, tolerance, each) for each in peer.widths}
             width = min(runs, key=lambda each: runs[each][1])
             ends, seconds = runs[width]
+            whole = self.cases, self.job.horizon, tolerance, width
+            self.rivals[f"{peer.name}, {peer.describe(tolerance, width)}"] = lambda: timed(
+                peer.ends, *whole
+            )[1]
         settings = peer.describe(tolerance, width)
         lost = int((~np.isfinite(ends)).any(axis=1).sum())
         scaled, error = seconds * self.cases.size / some.size, self.peer_error(peer, tolerance)
@@ -97,9 +104,20 @@ class Contest:
         peer = PlainDiffeqsolve(self.bench, self.job, self.cases.size)
         horizon, width = self.job.horizon / PLAIN_SHARE, self.cases.size
         peer.ends(self.cases, 1e-3, tolerance, width)  # compiles
-        seconds = PLAIN_SHARE * timed(peer.ends, self.cases, horizon, tolerance, width)[1]
+
+        def seconds() -> float:
+            return PLAIN_SHARE * timed(peer.ends, self.cases, horizon, tolerance, width)[1]
+
+        self.rivals[f"{peer.name} in one call"] = seconds
         settings = f"{peer.describe(tolerance, width)}; timed to t = {horizon:,.0f} and scaled"
-        return [Row(peer.name, settings, seconds, peer.compiling, width, "as above", 0)]
+        return [Row(peer.name, settings, seconds(), peer.compiling, width, "as above", 0)]
+
+    def in_turns(self, rival: str) -> str:
+        """A shared machine's speed drifts, so each run of a rival is set beside one of ours."""
+        turns = range(self.bench.size(TURNS, 1))
+        ratios = [self.rivals[rival]() / timed(self.job.sweep)[1] for _ in turns]
+        median, least, most = map(report.figure, np.percentile(ratios, [50, 0, 100]))
+        return f"- In turns with sweeps, {rival}: {median} times as long ({least} to {most})."
 
 
 def compare(bench: Bench, name: str, also_at: float | None = None) -> None:
@@ -113,4 +131,5 @@ def compare(bench: Bench, name: str, also_at: float | None = None) -> None:
     if also_at and on_cpu():
         rows += attempt(PlainDiffeqsolve.name, contest.plain_rows, also_at)
     note = f"The peers only integrate, to t = {job.horizon:,}."
+    note += "\n\n" + "\n".join(map(contest.in_turns, contest.rivals))
     report.comparison(f"{name}: {job.title}", f"error at t = {job.check_time:,}", ours, rows, note)
