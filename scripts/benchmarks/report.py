@@ -29,7 +29,7 @@ def comparison(title: str, error: str, ours: Swept, rows: Sequence[Row], note: s
             return [row.tool, row.settings, *[""] * 5]
         timed_on = "all" if row.timed_on == ours.cases.size else f"{row.timed_on:,}"
         times = map(figure, (row.seconds, row.seconds / ours.seconds))
-        settings = row.settings + (f"; lost {row.lost} trajectories" if row.lost else "")
+        settings = row.settings + (f"; lost {row.lost} of its starts" if row.lost else "")
         return [row.tool, settings, *times, f"{row.compiling:.1f}", timed_on, row.error]
 
     header = "tool", "settings", "seconds", "× sweeps", "compiling, s", "timed on", error
