@@ -109,16 +109,13 @@ class System:
     ) -> tuple[Array, Array]:
         """dy/dt, and its derivative along `dy`."""
         v, inverse = lifted
+        dv = self.where_logged(v * dy, dy)
         if self.cancelling:
-            changes = (
-                self.where_logged(v * dy, dy),
-                self.where_logged(-inverse * dy, jnp.zeros_like(dy)),
-            )
+            changes = dv, self.where_logged(-inverse * dy, jnp.zeros_like(dy))
             return jax.jvp(lambda *lifted: self.rate(t, lifted, frame), lifted, changes)
-        u = v * frame.scale
-        du = self.where_logged(u, frame.scale) * dy
         field = partial(with_cheap_quotients, lambda u: self._field(t, u, frame.theta))
-        linear, change = jax.jvp(field, (u,), (du,))
+        # As `u * dy` the change would save a product, but cost a GPU one more kernel a step.
+        linear, change = jax.jvp(field, (v * frame.scale,), (dv * frame.scale,))
         unit = inverse * (1 / frame.scale)
         return linear * unit, self.where_logged(change - linear * dy, change) * unit
 
