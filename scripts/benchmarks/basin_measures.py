@@ -4,6 +4,7 @@ python scripts/benchmarks/basin_measures.py [--side 1000] [--size 1024] [--plot 
 """
 
 import argparse
+import os
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -118,6 +119,7 @@ if __name__ == "__main__":
     parser.add_argument("--size", type=int, default=1024, help="of the refined map; 0 skips")
     parser.add_argument("--plot", help="save the refined map here")
     options = parser.parse_args()
+    os.environ["SWEEPS_FORK"] = "0"  # the clocks would miss the work of other processes
     if options.side:
         compare_with_integrating(options.side)
     if options.size:
