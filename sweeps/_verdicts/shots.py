@@ -124,7 +124,9 @@ def allowance(batch: Batch, rows: np.ndarray) -> np.ndarray:
 def try_earlier_return(shots: Shots, back: Return, repeats: np.ndarray, change: np.ndarray) -> None:
     """The loop may have closed sooner. Only an exact return can tell that from a doubled cycle."""
     aim = shots.aim
-    shots.overlap = np.where(repeats, 2 * size(change) + 1e-5 * aim.unit, 0)
+    # The earlier distance may be all the error of interpolating, of which a landing keeps a little.
+    error = 2 * size(change) + 1e-5 * aim.unit + 0.1 * back.earlier_distance
+    shots.overlap = np.where(repeats, error, 0)
     if not repeats.any():
         return
     aim.y[repeats] += change[repeats]
