@@ -24,6 +24,8 @@ DONE = 0
 # Steps, at which queues are parted. Shorter slices differ by less than a call costs.
 _LENGTHS = 1024.0 * 4 ** np.arange(16)
 _KINDS = 64  # of phases, at most
+_BLOCK = 8  # lanes of the widest vector
+_PLENTY = 4 * _BLOCK  # rows, beside which the spare lanes of one block do not matter
 _OVERHEAD = 16  # steps that moving a row in and out of a lane is worth
 
 
@@ -55,7 +57,7 @@ def work_off(
 
 
 class _Queues:
-    """Short slices go first. Long ones wait, and by their turn there are enough to fill lanes."""
+    """The queue that leaves the fewest lanes empty goes first, and the others fill meanwhile."""
 
     def __init__(
         self,
@@ -91,8 +93,7 @@ class _Queues:
             launch = bool(crowds) and not self._launching
             if not (keys := [key for key in self._waiting if (key in crowds) == launch]):
                 return None
-            # Among those of the least length, the queue that has waited longest.
-            key = min(keys, key=lambda key: key // _KINDS)
+            key = min(keys, key=self._rank)
             rows, phase = np.concatenate(self._waiting[key]), self.phase_of(key % _KINDS)
             if isinstance(phase, OnHost):
                 del self._waiting[key]
@@ -109,7 +110,23 @@ class _Queues:
             share = self._share(len(rows), work)
             if share < len(rows):
                 self._waiting = {key: [rows[share:]]} | self._waiting
-        return partial(self._advance, phase, rows[:share])
+            rows = self._filled(key, rows[:share])
+        return partial(self._advance, phase, rows)
+
+    def _rank(self, key: int) -> tuple[float, int]:
+        """Empty lanes cost more in a longer slice. Among equals, the shorter goes first."""
+        count, length = sum(map(len, self._waiting[key])), key // _KINDS
+        return (count < _PLENTY) * (-count % _BLOCK) / count * 2**length, length
+
+    def _filled(self, key: int, rows: np.ndarray) -> np.ndarray:
+        """With shorter slices of the same phase in the spare lanes of the last block."""
+        for other in range(key - _KINDS, 0, -_KINDS):
+            if other in self._waiting and (spare := -len(rows) % _BLOCK):
+                shorter = np.concatenate(self._waiting.pop(other))
+                rows = np.concatenate([rows, shorter[:spare]])
+                if len(shorter) > spare:
+                    self._waiting[other] = [shorter[spare:]]
+        return rows
 
     def _crowds(self, offload: Offload) -> set[int]:
         """The queues that are long enough for the GPU."""
@@ -127,7 +144,7 @@ class _Queues:
     def _share(self, count: int, work: float) -> int:
         """As many rows as leave some for the other cores, and hold up no short slice for long."""
         parts = max(work / MOST_CALL, min(self.runner.cores.count, work // LEAST_CALL), 1)
-        return -int(-count // (8 * parts)) * 8
+        return -int(-count // (_BLOCK * parts)) * _BLOCK
 
     def _advance(self, kernel: Kernel, rows: np.ndarray) -> None:
         if self.offload:
