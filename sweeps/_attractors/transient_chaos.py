@@ -1,5 +1,6 @@
 """A second look at chaos, which may be a long transient or the work of the solver's errors."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,10 @@ from sweeps._dynamics.engine import Engine
 
 _LONGER, _MOST_OF_BUDGET = 128, 2 / 3  # times the usual Lyapunov run; the rest is to close a cycle
 _PATIENT = 2**16  # steps of a Lyapunov run, beside which one more segment costs little
+# Escape from a chaotic saddle has no memory, so it comes as soon in many short
+# runs as in one of their total length. Those can run side by side.
+_ROUNDS, _BRANCHES = 3, 4
+_LARGEST_NUDGE = 1e-5  # of the set: float32 resolves it, and more might leave a narrow basin
 _NEWTON_STARTS = 6  # points of a set from which to look for a sink; most find one that is there
 
 
@@ -70,7 +75,7 @@ def _run_sets_on(
     """One orbit that leaves a set shows that it is no attractor, so the others are run on too."""
     if not len(sets):
         return sets
-    later = _run_on(engine, problem, attractors[sets], steps)
+    later = _first_to_leave(engine, problem, attractors[sets], steps)
     left = later.outcome != Outcome.CHAOS
     if not len(rows := np.flatnonzero(np.isin(label, sets[left]))):
         return rows
@@ -78,12 +83,50 @@ def _run_sets_on(
     ends, leaders = found.fate[rows], np.unique(label[rows], return_index=True)[1]
     ends[leaders] = later[left]
     if len(others := np.delete(np.arange(len(rows)), leaders)):
-        ends[others] = _run_on(engine, problem, found[rows[others]], problem.settings.max_steps)
+        budget = problem.settings.max_steps
+        ends[others] = _first_to_leave(engine, problem, found[rows[others]], budget)
     ends.give_up(ends.outcome == Outcome.CHAOS, Reason.LONG_CHAOTIC_TRANSIENT)
     ends.time += found.fate.time[rows]
     ends.steps += found.fate.steps[rows]
     found.fate[rows] = ends
     return found.case.cell[rows]
+
+
+def _first_to_leave(engine: Engine, problem: Problem, found: Attractors, steps: int) -> Fates:
+    """Run each orbit on for `steps` in all, in rounds. While it is chaotic it branches into more.
+
+    They part by no more than the solver's own error, so each is as true a sequel as the others.
+    """
+    rounds = _ROUNDS if steps > problem.settings.chaos_steps else 1
+    length = math.ceil(steps / sum(_BRANCHES**level for level in range(rounds)))
+    ends, origin = found.fate[np.arange(len(found))], np.arange(len(found))
+    ends.time[:], ends.steps[:] = 0, 0
+    for level in range(rounds):
+        if level:
+            found, origin = _branched(problem, found), origin.repeat(_BRANCHES)
+        later = _run_on(engine, problem, found, length)
+        # A verdict comes before none, and either before chaos.
+        rank = np.where(later.outcome == Outcome.CHAOS, len(Outcome), later.outcome > Outcome.CHAOS)
+        order = np.lexsort((later.steps, rank, origin))
+        rows, first = np.unique(origin[order], return_index=True)
+        best = later[order[first]]
+        best.time += ends.time[rows]
+        best.steps += ends.steps[rows]
+        ends[rows] = best
+        if not (stays := ends.outcome[origin] == Outcome.CHAOS).any():
+            break
+        found, origin = replace(found, fate=later)[stays], origin[stays]
+    return ends
+
+
+def _branched(problem: Problem, found: Attractors) -> Attractors:
+    """Each moves towards other points of its set, and so keeps to any invariant subspace."""
+    points = np.concatenate([cloud[:_BRANCHES] for cloud in found.fate.cloud])
+    copies = found[np.arange(len(found)).repeat(_BRANCHES)]
+    y, present = copies.fate.y, np.isfinite(copies.fate.y)
+    towards = problem.system.difference(points, np.where(present, y, points))
+    y += min(problem.settings.rtol, _LARGEST_NUDGE) * towards
+    return copies
 
 
 def _run_on(engine: Engine, problem: Problem, found: Attractors, steps: int) -> Fates:
