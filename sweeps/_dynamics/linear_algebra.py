@@ -13,6 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 _WRITTEN_OUT = 4  # rows: a loop over fewer costs more than its body
+# Columns that are done are dropped between stages, each of which is a loop to compile.
+_LEAST_STAGE, _MOST_STAGES = 9, 3
 _LEAST_PIVOT = 1e-13  # beside rows of norm 1; a smaller one is rounding
 _NEGLIGIBLE = 1e-15  # of a matrix's norm: such a subdiagonal entry splits it in two
 _SWEEPS_PER_ROW = 30  # two are usual, so the QR iteration has failed by then
@@ -54,13 +56,19 @@ def solve(matrix: Array, target: Array, singular: bool = True) -> Solution:
         both = jnp.where(is_pivot[:, None], row, both - entries[:, None] * row)
         return (both, used | is_pivot), chosen
 
-    first, indices = (both, jnp.zeros(size, bool)), np.arange(size)
-    (both, used), pivots = lax.scan(eliminate, first, indices, unroll=size <= _WRITTEN_OUT)
-    solved = both[:, size:]
+    used, pivots = jnp.zeros(size, bool), []
+    for stage in np.array_split(np.arange(size), min(1 + size // _LEAST_STAGE, _MOST_STAGES)):
+        count = len(stage)
+        (both, used), chosen = lax.scan(
+            eliminate, (both, used), np.arange(count), unroll=size <= _WRITTEN_OUT
+        )
+        both = both[:, count:]
+        pivots.append(chosen)
     # An equation with no terms at all has no scale, so any residual in it is too large.
-    unmet = jnp.where((norms > 0) | (solved == 0), solved, jnp.inf)
+    unmet = jnp.where((norms > 0) | (both == 0), both, jnp.inf)
     return Solution(
-        (pivots @ solved).reshape(target.shape), norm(jnp.where(used[:, None], 0, unmet))
+        (jnp.concatenate(pivots) @ both).reshape(target.shape),
+        norm(jnp.where(used[:, None], 0, unmet)),
     )
 
 
@@ -134,14 +142,17 @@ def _quasi_triangular(matrix: Array) -> Array:
         last = jnp.where(unfinished(matrix), index, 0).max()
         splits = jnp.pad(_diagonal(matrix, -1) == 0, (1, 0)) & (index <= last)
         first = jnp.where(splits, index, 0).max()
-        corner = jnp.stack([index == last - 1, index == last]).astype(matrix.dtype)
-        (a, b), (c, d) = corner @ matrix @ corner.T
+        a, b, c, d = _corner(matrix, last - 1)
         trace = a + d + jnp.where(count % _EXCEPTIONAL_EVERY == _EXCEPTIONAL_EVERY - 1, c, 0)
-        start = (index == first).astype(matrix.dtype)
-        once = jnp.where(index >= first, matrix @ start, 0)
-        shifted = matrix @ once - trace * once + (a * d - b * c) * start
-        matrix = _reflect(matrix, jnp.where(index >= first, shifted, 0), first)
-        return deflated(lax.fori_loop(0, size - 2, _chase_bulge, matrix)), count + 1
+        (p, q, r, s), t = _corner(matrix, first), _corner(matrix, first + 1)[2]
+        bulge = jnp.stack([p * (p - trace) + q * r + (a * d - b * c), r * (p + s - trace), r * t])
+
+        def chase(j: Array, matrix: Array) -> Array:
+            inside = (j + 1 >= first) & (j + 1 < last)
+            step = partial(_chase_bulge, j, j + 1 == first, bulge)
+            return lax.cond(inside, step, lambda matrix: matrix, matrix)
+
+        return deflated(lax.fori_loop(-1, size - 2, chase, matrix)), count + 1
 
     def deflated(matrix: Array) -> Array:
         return jnp.where((depth > 1) | ((depth == 1) & (jnp.abs(matrix) <= floor)), 0, matrix)
@@ -157,12 +168,20 @@ def _quasi_triangular(matrix: Array) -> Array:
     return lax.while_loop(going, sweep, (hessenberg, jnp.ones((), np.int32)))[0]
 
 
-def _chase_bulge(j: Array, matrix: Array) -> Array:
-    """Clear column `j` below the subdiagonal, where a sweep leaves at most two entries."""
+def _corner(matrix: Array, row: Array) -> list[Array]:
+    """The entries of the 2 × 2 block on the diagonal that begins at `row`."""
+    diagonal, below, above = (_diagonal(matrix, offset) for offset in (0, -1, 1))
+    here = np.arange(len(below)) == row
+    return [jnp.where(here, each, 0).sum() for each in (diagonal[:-1], above, below, diagonal[1:])]
+
+
+def _chase_bulge(j: Array, begins: Array, bulge: Array, matrix: Array) -> Array:
+    """Clear the two entries below the subdiagonal of column `j`, or else bring in the `bulge`."""
     top = jnp.minimum(j + 1, len(matrix) - 3)
     take = partial(lax.dynamic_slice_in_dim, start_index=top, slice_size=3)
     place, rows = top + np.arange(3), take(matrix, axis=0)
-    mirror, scaled, _ = _householder(jnp.where(place > j, column(rows, j), 0), place == j + 1)
+    vector = jnp.where(begins, bulge, jnp.where(place > j, column(rows, j), 0))
+    mirror, scaled, _ = _householder(vector, place == j + 1)
     rows -= scaled[:, None] * (mirror @ rows)
     matrix = lax.dynamic_update_slice_in_dim(matrix, rows, top, 0)
     columns = take(matrix, axis=1)

@@ -24,7 +24,7 @@ def hard_matrices(size):
     return np.concatenate([dense, 1e-30 * dense, low_rank, np.triu(dense), [cyclic, 0 * cyclic]])
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 7])
+@pytest.mark.parametrize("size", [1, 2, 3, 7, 20])
 def test_eigenvalues(size):
     matrices = hard_matrices(size)
     real, imaginary = run(eigenvalues, matrices)
@@ -33,7 +33,7 @@ def test_eigenvalues(size):
         assert apart[linear_sum_assignment(apart)].max() <= 1e-9 * abs(matrix).max()
 
 
-@pytest.mark.parametrize("size", [2, 6])
+@pytest.mark.parametrize("size", [2, 6, 20])
 def test_a_singular_system_is_solved_only_if_it_can_be(size):
     random = np.random.default_rng(0)
     regular, x = random.normal(size=(20, size, size)), random.normal(size=(20, size))
