@@ -8,9 +8,10 @@ class Plain(NamedTuple):
     body: Callable
     size: int = 3
     name: str = "plain"
+    is_divisible: bool = False
 
     def describe(self):
         return None
 
-    def function(self, unroll):
+    def function(self, unroll, team):
         return self.body

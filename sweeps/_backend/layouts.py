@@ -1,19 +1,25 @@
 """Choosing how many lanes run side by side."""
 
 from sweeps._backend.native import processor
-from sweeps._backend.recipe import Layout
+from sweeps._backend.recipe import Kernel, Layout
+from sweeps._backend.team import Team
 
 _UNROLLED = 8  # numbers in a vector; beyond, the code would outgrow the cache and be slow to make
 _LEAST_WIDTH = 4  # lanes: two narrow registers can take turns, while two wide ones only spill
 
 
-def cpu_layouts(size: int) -> list[Layout]:
+def cpu_layouts(kernel: Kernel) -> list[Layout]:
     """The best first."""
     by_xla = Layout(1, 256)
     if not (lanes := processor.register_lanes()):
         return [by_xla]
     width = max(lanes, _LEAST_WIDTH)
-    return [Layout(width, 2**13, unroll=size <= _UNROLLED, native=True), by_xla]
+    team = Team(width if kernel.is_divisible else 1)
+    return [Layout(width, 2**13, unrolls(kernel.size), native=True, team=team), by_xla]
+
+
+def unrolls(size: int) -> bool:
+    return size <= _UNROLLED
 
 
 def gpu_layout(size: int, memory: int) -> Layout:

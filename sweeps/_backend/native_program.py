@@ -23,6 +23,8 @@ class NativeProgram:
         return self.machine_code, self.results
 
     def __call__(self, tables: Sequence[Records], rows: np.ndarray) -> None:
+        if (lanes := self.layout.team.size) > 1:
+            rows = rows.repeat(lanes)
         self.function([address for table in tables for address in table.addresses], rows)
 
 

@@ -68,7 +68,7 @@ class Offload:
 
     def _layouts(self, size: int, lanes: int) -> Iterator[Layout]:
         """The best first."""
-        unroll = layouts.cpu_layouts(size)[0].unroll  # so that the two round alike
+        unroll = layouts.unrolls(size)  # so that the two round alike
         if "cuda" in self.device.client.platform_version.lower():
             yield Layout(1, 1, unroll, cuda=True)
         memory = (self.device.memory_stats() or {}).get("bytes_limit", 2**32)

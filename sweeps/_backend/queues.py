@@ -107,10 +107,11 @@ class _Queues:
             if launch:
                 self._launching = True
                 return partial(self._launch, phase, rows)
-            share = self._share(len(rows), work)
+            block = 1 if phase.is_divisible else _BLOCK
+            share = self._share(len(rows), work * _BLOCK / block, block)
             if share < len(rows):
                 self._waiting = {key: [rows[share:]]} | self._waiting
-            rows = self._filled(key, rows[:share])
+            rows = self._filled(key, rows[:share], block)
         return partial(self._advance, phase, rows)
 
     def _rank(self, key: int) -> tuple[float, int]:
@@ -118,10 +119,10 @@ class _Queues:
         count, length = sum(map(len, self._waiting[key])), key // _KINDS
         return (count < _PLENTY) * (-count % _BLOCK) / count * 2**length, length
 
-    def _filled(self, key: int, rows: np.ndarray) -> np.ndarray:
+    def _filled(self, key: int, rows: np.ndarray, block: int) -> np.ndarray:
         """With shorter slices of the same phase in the spare lanes of the last block."""
         for other in range(key - _KINDS, 0, -_KINDS):
-            if other in self._waiting and (spare := -len(rows) % _BLOCK):
+            if other in self._waiting and (spare := -len(rows) % block):
                 shorter = np.concatenate(self._waiting.pop(other))
                 rows = np.concatenate([rows, shorter[:spare]])
                 if len(shorter) > spare:
@@ -141,10 +142,10 @@ class _Queues:
         self._advance(kernel, rows)
         self._launching = False
 
-    def _share(self, count: int, work: float) -> int:
+    def _share(self, count: int, work: float, block: int) -> int:
         """As many rows as leave some for the other cores, and hold up no short slice for long."""
         parts = max(work / MOST_CALL, min(self.runner.cores.count, work // LEAST_CALL), 1)
-        return -int(-count // (_BLOCK * parts)) * _BLOCK
+        return -int(-count // (block * parts)) * block
 
     def _advance(self, kernel: Kernel, rows: np.ndarray) -> None:
         if self.offload:

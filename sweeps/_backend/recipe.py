@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from sweeps._backend.records import Form, Records
+from sweeps._backend.team import Team
 
 
 class Kernel(Protocol):
@@ -22,10 +23,14 @@ class Kernel(Protocol):
     def size(self) -> int:
         """Of the vectors in its inner loop, which sets how many lanes suit a core."""
 
+    @property
+    def is_divisible(self) -> bool:
+        """Whether a `Team` runs it better than one lane does."""
+
     def describe(self) -> str | None:
         """Text that is equal only for equal functions; None if there is no such text."""
 
-    def function(self, unroll: bool) -> Callable[..., Any]:
+    def function(self, unroll: bool, team: Team) -> Callable[..., Any]:
         """It takes a tree for each table. With `unroll`, short loops are best written out."""
 
 
@@ -37,6 +42,7 @@ class Layout(NamedTuple):
     unroll: bool = False
     native: bool = False  # compiled by `native`, not by XLA
     cuda: bool = False  # compiled by `cuda`: the lanes are threads, and the card sets the shape
+    team: Team = Team()  # the lanes that each row takes
 
 
 class Recipe(NamedTuple):
@@ -55,7 +61,8 @@ class Recipe(NamedTuple):
         )
 
     def trace(self) -> "Traced":
-        return _trace(self.kernel, self.tables, self.in_place, self.layout.unroll, self.run)
+        style = self.layout.unroll, self.layout.team
+        return _trace(self.kernel, self.tables, self.in_place, style, self.run)
 
 
 class Traced(NamedTuple):
@@ -111,11 +118,11 @@ class Program(Protocol):
 
 @lru_cache(16)  # each width of one kernel needs the same
 def _trace(
-    kernel: Kernel, tables: tuple[Form, ...], in_place: bool, unroll: bool, run: object
+    kernel: Kernel, tables: tuple[Form, ...], in_place: bool, style: tuple[bool, Team], run: object
 ) -> Traced:
     arguments = [form.abstract() for form in tables]
     with jax.default_matmul_precision("highest"):  # or a GPU multiplies float32 with 10 bits
-        traced = jax.jit(kernel.function(unroll), keep_unused=True).trace(*arguments)
+        traced = jax.jit(kernel.function(*style), keep_unused=True).trace(*arguments)
     closed = traced.lojax.jaxpr
     jaxpr = closed.jaxpr
     places = [(i, j) for i, form in enumerate(tables) for j in range(len(form.shapes))]

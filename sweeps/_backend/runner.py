@@ -106,7 +106,7 @@ class Runner:
     def program(self, kernel: Kernel, tables: tuple[Form, ...], in_place: bool) -> Program:
         """For the cores."""
         if (known := self._programs.get(key := (kernel, tables, in_place))) is None:
-            choices = [self.layout] if self.layout else layouts.cpu_layouts(kernel.size)
+            choices = [self.layout] if self.layout else layouts.cpu_layouts(kernel)
             recipes = [self._recipe(kernel, tables, in_place)._replace(layout=c) for c in choices]
             device = self.device if self.device.platform == "cpu" else any_device()
             known = self._programs[key] = self._first_to_compile(recipes, device)

@@ -78,6 +78,7 @@ class _Kernel:
     name: str
     identity: str
     owner: "_Field" = field(compare=False)
+    is_divisible = False
 
     @property
     def size(self) -> int:
@@ -88,7 +89,7 @@ class _Kernel:
             return None
         return f"{__name__} {self.name} {self.identity}"
 
-    def function(self, unroll: bool) -> Callable[..., Any]:
+    def function(self, unroll: bool, team: object) -> Callable[..., Any]:
         return getattr(self.owner, self.name)
 
 

@@ -13,6 +13,7 @@ from sweeps._classify.degenerate import judge_degenerate
 from sweeps._classify.drift import measure_drift
 from sweeps._classify.fates import Cases, Fates
 from sweeps._classify.kernels import rules_for
+from sweeps._classify.poincare import shares_tangents
 from sweeps._classify.problem import Problem
 from sweeps._classify.state import Case, Entry, Phase, Trajectory, templates
 from sweeps._codes import Outcome, Reason
@@ -92,7 +93,8 @@ def _run(engine: Engine, problem: Problem, tables: Tables, finished: Finished) -
             (Phase.SHOOTING, phases.shooting_phase, np.dtype(np.float64)),
             (Phase.LYAPUNOV, phases.lyapunov_phase, settings.dtype),
         ):
-            kernels[phases.queue_of(phase, stiff)] = Kernel(body, system, solver, dtype)
+            shared = phase == Phase.SHOOTING and shares_tangents(system, solver)
+            kernels[phases.queue_of(phase, stiff)] = Kernel(body, system, solver, dtype, shared)
     work_off(engine, tables, kernels.__getitem__, finished)
 
 

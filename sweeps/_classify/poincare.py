@@ -1,6 +1,6 @@
 """One return to a Poincaré section, and its derivative from the variational equations."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +10,10 @@ from sweeps._classify.problem import UNITLESS_SHARE, Totals, mobility, restore_t
 from sweeps._dynamics.follow import Returns, Section, Segment, Tangents, follow
 from sweeps._dynamics.integrator import Start, Statics
 from sweeps._dynamics.linear_algebra import norm
+from sweeps._dynamics.steppers import Stepper
 from sweeps._dynamics.system import Parameters, System, Values, namespace
 
+_MANY_TANGENTS = 15  # with fewer, full vectors of orbits would lose more than single ones gain
 _FORCED_EXTENT = 0.1  # a forced orbit may shrink to a point and still be a fixed point of its map
 _ROUNDING = 1e-15  # of a state
 _STEPS_PER_ERROR = 3  # steps' errors partly cancel, so a return has one tolerance for this many,
@@ -39,6 +41,12 @@ def loop_unit(system: System, extent: Values) -> Values:
 def tangent_count(system: System) -> int:
     """The directions in a section."""
     return system.size if system.forced else max(system.size - 1, 1)
+
+
+def shares_tangents(system: System, solver: Any) -> bool:
+    """Among a team of lanes. Each repeats the orbit, so that must be little of a step's work."""
+    plain = Stepper(solver).is_explicit and not system.may_fold
+    return plain and tangent_count(system) >= _MANY_TANGENTS
 
 
 class Guess(NamedTuple):

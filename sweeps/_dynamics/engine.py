@@ -10,6 +10,7 @@ import diffrax
 import numpy as np
 
 from sweeps._backend.runner import Runner
+from sweeps._backend.team import Team
 from sweeps._dynamics.integrator import Statics
 from sweeps._dynamics.rosenbrock import Rodas5P
 from sweeps._dynamics.solvers import is_stock
@@ -26,6 +27,7 @@ class Kernel:
     system: System
     solver: Any = None
     dtype: np.dtype = np.dtype(np.float64)  # noqa: RUF009
+    is_divisible: bool = False
 
     def __hash__(self) -> int:
         return self._hash
@@ -50,11 +52,11 @@ class Kernel:
         body = self.body.__module__, self.body.__qualname__
         return repr((*body, system.traits, solver, self.dtype))
 
-    def function(self, unroll: bool) -> Callable[..., Any]:
+    def function(self, unroll: bool, team: Team) -> Callable[..., Any]:
         solver = self.solver
         if isinstance(solver, Rodas5P) and self.system.fingerprint.endswith(callbacks.MARK):
             solver = diffrax.Kvaerno5()  # a callback has no second derivative
-        return partial(self.body, Statics(self.system, Stepper(solver, unroll), self.dtype))
+        return partial(self.body, Statics(self.system, Stepper(solver, unroll), self.dtype, team))
 
 
 class Engine(Runner):

@@ -66,7 +66,7 @@ class Segment(NamedTuple):
     travel: Values  # how far each state went, up and down
     returns: Returns
     returned: Values  # it stopped on the section
-    variation: Variation | None
+    variation: Variation | None = None
 
 
 class _Carry(NamedTuple):
@@ -85,7 +85,8 @@ def follow(
     statics: Statics, start: Start, section: Section, tangents: Tangents | None = None
 ) -> Segment:
     start, section, tangents = in_precision(statics.dtype, (start, section, tangents))
-    system, flow = statics.system, integrator.flow_of(statics.system, start.parameters)
+    system, team = statics.system, statics.team
+    flow = integrator.flow_of(system, start.parameters)
 
     def linear(y: Array) -> Array:
         v = system.lift(y[0], start.parameters)[0]
@@ -100,7 +101,7 @@ def follow(
     def step(carry: _Carry) -> _Carry:
         at, allowed = carry.at, jnp.ones_like(carry.at.h)
         if tangents is not None:
-            allowed = tangents.tolerance * (jnp.abs(at.y[1:]).sum() + _LEAST_TANGENT)
+            allowed = tangents.tolerance * (team.sum(jnp.abs(at.y[1:]).sum()) + _LEAST_TANGENT)
         tried = integrator.attempt(statics, flow, start, at, None, allowed, ~carry.landing)
         crosses = tried.accurate & ~carry.landing & _crosses(system, start, section, at, tried)
         returns, stops, share = lax.cond(
@@ -145,13 +146,18 @@ def follow(
             return carry
         return choose(accept & reset.fired, _after_reset(carry, reset, linear(reset.y)), carry)
 
-    at = integrator.begin(system, flow, start, tangents and tangents.rows)
+    at = integrator.begin(system, flow, start, tangents and team.share(tangents.rows))
     zero, no = jnp.zeros_like(at.h), jnp.array(False)
     none = Returns(*[zero] * 8)._replace(distance=zero + jnp.inf, late_distance=zero + jnp.inf)
     nothing = jnp.zeros_like(at.y)
     first = _Carry(at, linear(at.y), at.y, at.y, nothing, nothing[0], none, no, no)
     last = lax.while_loop(running, step, first)
-    return in_precision(np.float64, _segment(integrator.finish(statics, start, last.at), last))
+    segment = _segment(integrator.finish(statics, start, last.at), last)
+    if tangents is not None:
+        parts = last.at.y, last.low, last.high, last.integral
+        whole = (team.gather(part[1:], len(tangents.rows)) for part in parts)
+        segment = segment._replace(variation=Variation(*whole))
+    return in_precision(np.float64, segment)
 
 
 def _after_reset(carry: _Carry, reset: Reset, v: Array) -> _Carry:
@@ -165,7 +171,6 @@ def _after_reset(carry: _Carry, reset: Reset, v: Array) -> _Carry:
 
 
 def _segment(end: End, last: _Carry) -> Segment:
-    both = last.at.y, last.low, last.high, last.integral
     distance, late = jnp.sqrt(last.returns.distance), jnp.sqrt(last.returns.late_distance)
     return Segment(
         # The step that was cut to reach the section says nothing of the step that the orbit allows.
@@ -176,7 +181,6 @@ def _segment(end: End, last: _Carry) -> Segment:
         travel=last.travel,
         returns=last.returns._replace(distance=distance, late_distance=late),
         returned=last.landed,
-        variation=Variation(*(part[1:] for part in both)) if len(last.low) > 1 else None,
     )
 
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from sweeps._backend.team import Team
 from sweeps._codes import Reason
 from sweeps._dynamics import events, maps
 from sweeps._dynamics.linear_algebra import norm
@@ -43,6 +44,7 @@ class Statics(NamedTuple):
     system: System
     stepper: Stepper
     dtype: np.dtype  # in which it steps; it is given float64, and returns it
+    team: Team = Team()  # among which the tangents are shared
 
 
 class Start(NamedTuple):
@@ -160,7 +162,7 @@ def attempt(
     step = statics.stepper(flow, at.t, h, at.y, at.slope, tolerance)
     error = ((step.error[0] * (1 / own)) ** 2).sum()
     if len(at.y) > 1:
-        error += ((step.error[1:] * (1 / tangent_tolerance)) ** 2).sum()
+        error += statics.team.sum(((step.error[1:] * (1 / tangent_tolerance)) ** 2).sum())
     error /= system.size
     if len(at.y) > 1 and can_jump(system):
         step = across_jump(system, flow, start.parameters, (at.t, at.t + h), at.y, step, error <= 1)

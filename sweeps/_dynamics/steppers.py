@@ -56,13 +56,17 @@ class Stepper:
     def order(self) -> float:
         return float(self.solver.error_order(diffrax.ODETerm(lambda t, y, args: y)))
 
+    @property
+    def is_explicit(self) -> bool:
+        """By its own type: to `isinstance`, a wrapper passes for the solver inside it."""
+        return issubclass(type(self.solver), diffrax.AbstractERK)
+
     def __call__(self, flow: Flow, t: Array, h: Array, y: Array, slope: Array, tol: Array) -> Step:
         """`tol` is the error allowed in each entry of `y`."""
         if isinstance(self.solver, Rodas5P):
             return Step(*rosenbrock_step(flow.rate, flow.variational, t, h, y, slope))
         tableau: Any = getattr(self.solver, "tableau", None)
-        # By its own type: to `isinstance`, a wrapper passes for the solver inside it.
-        if issubclass(type(self.solver), diffrax.AbstractERK):
+        if self.is_explicit:
             return _explicit(tableau, flow, t, h, y, slope, self.unroll)
         if issubclass(type(self.solver), diffrax.AbstractESDIRK):
             return _implicit(tableau, flow, t, h, y, slope, tol)

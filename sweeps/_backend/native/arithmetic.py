@@ -1,4 +1,4 @@
-"""JAX's elementwise primitives, on single values."""
+"""JAX's elementwise primitives, and those of a `Team`, on single values."""
 
 from collections.abc import Callable
 from functools import partial, reduce
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sweeps._backend.native import libm
-from sweeps._backend.native.code import BOOL, Code, Unsupported, Value, constant
+from sweeps._backend.native.code import BOOL, Code, Unsupported, Value, constant, scalar_type
 
 # Indices must be known before LLVM sees them, and an exponent is best known too.
 _ON_CONSTANTS: dict[str, Callable[..., Any]] = {
@@ -205,6 +205,15 @@ def _reinterpret(code: Code, x: Value, new_dtype: np.dtype) -> Value:
     return code.cast("bitcast", x, new_dtype)
 
 
+def _lane_number(code: Code, x: Value) -> Value:
+    numbers = (f"{scalar_type(x.dtype)} {float(lane)}" for lane in range(code.width))
+    return Value(x.dtype, f"<{', '.join(numbers)}>")
+
+
+def _from_lane(code: Code, x: Value, lane: int) -> Value:
+    return Value(x.dtype, scalar=code.lane(x, lane))
+
+
 def _library(name: str) -> Any:
     return lambda code, *operands, **_: libm.call(name, code, *operands)
 
@@ -242,4 +251,6 @@ RULES: dict[str, Callable[..., Value]] = {
     "select_n": _choose,
     "convert_element_type": convert,
     "bitcast_convert_type": _reinterpret,
+    "lane_number": _lane_number,
+    "from_lane": _from_lane,
 }
