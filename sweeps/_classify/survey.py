@@ -18,7 +18,6 @@ from sweeps._model.field import (
     declared_periods,
     forcing_periods,
     is_periodic,
-    reads_time,
 )
 from sweeps._model.plan import Plan
 
@@ -88,7 +87,7 @@ def survey(plan: Plan, settings: Settings) -> Problem:
     if model.discrete and settings.dtype != np.float64:
         raise InputError("In float32 a map's chaos falls on cycles of rounding: use float64.")
     periods = declared_periods(model, plan.thetas(plan.spread_of_cells(_CELLS)))
-    if not periods and reads_time(model):
+    if not periods and plan.reads_time:
         raise InputError(
             "The field depends on t but the model declares no period: pass forcing_period= to "
             "Model, or follow an aperiodic model with simulate()."
@@ -111,7 +110,7 @@ def survey_system(plan: Plan) -> System:
     model = plan.model
     system = System(model, plan.fingerprint, is_periodic(model))
     # The probes cannot tell what a field does at other times, unless it repeats.
-    if model.populations is True or model.forcing_period is not None or not reads_time(model):
+    if model.populations is True or model.forcing_period is not None or not plan.reads_time:
         unasked = plan.structure.logarithmic & ~system.logged
         system = replace(system, logarithms=tuple(np.flatnonzero(unasked).tolist()))
     with np.errstate(all="ignore"):

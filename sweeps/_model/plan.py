@@ -1,6 +1,7 @@
 """The plan of a sweep: its cells and their starts, made on demand by flat index."""
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from math import prod
 from numbers import Integral
 from typing import Any
@@ -19,6 +20,7 @@ from sweeps._model.field import (
     fingerprint,
     has_box,
     parameter_names,
+    reads_time,
     reference_starts,
 )
 from sweeps._model.model import Model
@@ -77,6 +79,10 @@ class Grid:
     def fixed(self) -> dict[str, float]:
         values = constants(self.model) | {n: v for n, v in self.parameters.items() if not v.dims}
         return {name: float(value) for name, value in values.items()}
+
+    @cached_property
+    def reads_time(self) -> bool:
+        return reads_time(self.model)
 
     def caution(self, free: Collection[str] = ()) -> None:
         """Warn of what is likely a mistake in the model."""
