@@ -106,8 +106,15 @@ def _stages(tableau: Any, slope: Array, stage: Callable[..., Array], *tables: An
 def _explicit(
     tableau: Any, flow: Flow, t: Array, h: Array, y: Array, slope: Array, unroll: bool
 ) -> Step:
+    def ahead(weights: Any, stages: Any) -> Array:
+        if not unroll or np.count_nonzero(weights) < 2:
+            return y + h * _combine(weights, stages)
+        # All else is summed while the processor waits for the newest stage.
+        last = np.flatnonzero(weights)[-1]
+        return y + h * _combine(weights[:last], stages) + h * float(weights[last]) * stages[last]
+
     def stage(stages: Any, node: Any, weights: Any) -> Array:
-        return flow.rate(t + node * h, y + h * _combine(weights, stages))
+        return flow.rate(t + node * h, ahead(weights, stages))
 
     if unroll:
         stages: Any = [slope]
@@ -115,7 +122,7 @@ def _explicit(
             stages.append(stage(stages, float(node), weights))
     else:
         stages = _stages(tableau, slope, stage, tableau.a_lower)
-    end = y + h * _combine(tableau.b_sol, stages)
+    end = ahead(tableau.b_sol, stages)
     end_slope = stages[-1] if tableau.fsal else flow.rate(t + h, end)
     return Step(end, end_slope, h * _combine(tableau.b_error, stages))
 
