@@ -64,7 +64,7 @@ class Stepper:
     def __call__(self, flow: Flow, t: Array, h: Array, y: Array, slope: Array, tol: Array) -> Step:
         """`tol` is the error allowed in each entry of `y`."""
         if isinstance(self.solver, Rodas5P):
-            return Step(*rosenbrock_step(flow.rate, flow.variational, t, h, y, slope))
+            return Step(*rosenbrock_step(flow.rate, flow.variational, t, h, y, slope, self.unroll))
         tableau: Any = getattr(self.solver, "tableau", None)
         if self.is_explicit:
             return _explicit(tableau, flow, t, h, y, slope, self.unroll)

@@ -84,11 +84,15 @@ def _multiply(code: Code, a: Value, b: Value, **_: Any) -> Value:
         return code.apply("mul", a, b)
     if a.number == 1 or b.number == 1:
         return b if a.number == 1 else a
+    if a.number == 0 or b.number == 0:  # even beside a NaN, so that a Jacobian stays sparse
+        return constant(0, a.dtype)
     return Value(a.dtype, code.apply("fmul", a, b).text, factors=(a, b))
 
 
 def _add(code: Code, a: Value, b: Value, **_: Any) -> Value:
     """A sum of two products is not fused, so that a x - a y is exactly 0 where x equals y."""
+    if a.number == 0 or b.number == 0:
+        return b if a.number == 0 else a
     if a.factors and not b.factors:
         return code.call("llvm.fmuladd", *a.factors, b)
     if b.factors and not a.factors:
