@@ -11,6 +11,7 @@ import numpy as np
 
 from sweeps._backend.devices import on_the_host
 from sweeps._errors import InputError
+from sweeps._model import callbacks
 from sweeps._model.field import as_params, parameter_names, rates
 from sweeps._model.mistakes import explained, place_of
 from sweeps._model.model import Model
@@ -44,7 +45,8 @@ def observables_hash(model: Model) -> str | None:
         shapes = [jax.ShapeDtypeStruct(size, np.float64) for size in sizes]
         traced = jax.jit(partial(observed, model), keep_unused=True).trace(*shapes)
         text = traced.lower(lowering_platforms=("cpu",)).as_text()
-    return hashlib.sha256(f"{text}{list(model.observables)}".encode()).hexdigest()[:12]
+    digest = hashlib.sha256(f"{text}{list(model.observables)}".encode()).hexdigest()[:12]
+    return digest + callbacks.MARK * bool(callbacks.returned_types(text))
 
 
 def observe(model: Model, t: np.ndarray, u: np.ndarray, thetas: np.ndarray) -> np.ndarray:

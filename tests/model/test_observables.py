@@ -51,6 +51,16 @@ def test_on_a_point_and_on_circles(circles):
         np.testing.assert_allclose(measured(circles, name), expected, atol=3e-5)
 
 
+def test_other_observables_of_the_same_field_and_one_that_is_only_rounding(circles):
+    noise = {
+        "sum": lambda t, u, p: 3 * u[1],
+        "zero": lambda t, u, p: jnp.exp(u[0]) ** 2 - jnp.exp(2 * u[0]),
+    }
+    circle = sweep(replace(HOPF, observables=noise), GRID, 2).sel(mu=1)
+    np.testing.assert_allclose(measured(circle, "sum"), [-3, 3, 0], atol=3e-5)
+    np.testing.assert_allclose(measured(circle, "zero"), 0, atol=1e-14)
+
+
 def test_a_store_holds_the_same_and_knows_its_observables(circles, tmp_path):
     assert_same(sweep(HOPF, GRID, 2, store=tmp_path / "run.zarr").load(), circles)
     other = replace(HOPF, observables=OBSERVABLES | {"sum": lambda t, u, p: u[0]})
@@ -101,6 +111,21 @@ def test_the_spikes_of_a_relaxation_cycle_are_resolved():
     mean = np.diff(exact.y_events[0][-2:, 2]) / np.diff(exact.t_events[0][-2:])
     peak = (exact.y_events[1][:, 1] ** 2).max()
     np.testing.assert_allclose(measured(cycle, "power")[1:], [peak, *mean], rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_cycle_that_is_stiff_only_in_part_changes_its_solver():
+    """On the unit circle z follows x, very fast on one arc, which lies on either side."""
+
+    def field(t, u, p):
+        x, y, z = u
+        dx, dy = hopf(t, (x, y), p)
+        return dx, dy, dx + (1 + 1e8 * jnp.maximum(p.side * y - 0.9, 0) ** 2) * (x - z)
+
+    box, square = dict.fromkeys("xyz", (-2, 2)), {"square": lambda t, u, p: u[2] ** 2}
+    model = sweeps.Model(field, ("x", "y", "z"), {"mu": 1.0, "side": 1.0}, box, observables=square)
+    found = measured(sweep(model, {"side": [-1, 1]}, [1, 0, 0.9]), "square")
+    np.testing.assert_allclose(found.T, [[0, 1, 0.5]] * 2, atol=3e-5)
 
 
 @pytest.mark.slow
