@@ -46,12 +46,13 @@ def compare(
     with closing(Residence(device, copies)) as residence:
         residence.run(program, lanes)
         residence.fetch(lanes)
-    found, expected = results(copies), by_the_cpu(_copies(tables, rows))
+    ends = _copies(tables, rows)
+    found, expected = results(copies), by_the_cpu(ends)
     with np.errstate(all="ignore"):
         rounding = nudge * (1 + abs(np.nan_to_num(expected, posinf=0, neginf=0)))
         for lane in np.flatnonzero((_gap(found, expected) > rounding).any(axis=1)):
             for count in _NUDGED_COPIES:
-                nudged = by_the_cpu(_copies(tables, rows[[lane] * count], nudge))
+                nudged = by_the_cpu(_nudged(_copies(tables, rows[[lane] * count]), nudge, ends))
                 allowed = rounding[lane] + _MARGIN * _gap(nudged, expected[lane]).max(axis=0)
                 if not (wrong := _gap(found[lane], expected[lane]) > allowed).any():
                     break
@@ -60,16 +61,22 @@ def compare(
                 raise Mismatch("{:.9g} where the CPU has {:.9g}".format(*pair))
 
 
-def _copies(tables: Sequence[Records], rows: np.ndarray, nudge: float = 0) -> list[Records]:
-    """Whole numbers may be counts or codes, and are never nudged."""
-    copies, random = [], np.random.default_rng(0)
+def _copies(tables: Sequence[Records], rows: np.ndarray) -> list[Records]:
+    copies = []
     for table in tables:
         shared = table.owner is not None
         data = table.data[rows if table.owner is None else table.owner[rows]]
-        factor = 1 + nudge * random.uniform(-1, 1, data.shape)
-        data = np.where(data == np.floor(data), data, data * factor)
         owner = np.arange(len(rows))[::-1] if shared else None
         copies.append(Records(table.form, data[::-1] if shared else data, owner))
+    return copies
+
+
+def _nudged(copies: list[Records], nudge: float, ends: list[Records]) -> list[Records]:
+    """A whole number may be a count or a code, unless its column holds a fraction in the end."""
+    random = np.random.default_rng(0)
+    for table, end in zip(copies, ends):
+        is_measure = (table.data % 1 > 0) | (end.data % 1 > 0).any(axis=0)
+        table.data *= 1 + is_measure * nudge * random.uniform(-1, 1, table.data.shape)
     return copies
 
 
