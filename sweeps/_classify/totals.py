@@ -7,8 +7,7 @@ import numpy as np
 from sweeps._classify.problem import Problem, Totals
 from sweeps._model.field import reference_starts
 from sweeps._model.plan import Plan
-
-_SAME_TOTAL = 1e-10  # in units of the box: far below the error of a step, and above rounding
+from sweeps._model.structure.structure import SAME_TOTAL
 
 
 def with_totals(problem: Problem, plan: Plan, cells: np.ndarray, starts: np.ndarray) -> Problem:
@@ -25,10 +24,10 @@ def with_totals(problem: Problem, plan: Plan, cells: np.ndarray, starts: np.ndar
     usable = np.isfinite(starts).all(axis=(1, 2)) & [len(each) == count for each in weights]
     stacked = np.array([each for each, use in zip(weights, usable) if use])
     # An angle may gain whole turns, so a total that holds one has no level to be kept on.
-    if not starts[usable].size or (abs(stacked[..., structure.angles]) > _SAME_TOTAL).any():
+    if not starts[usable].size or (abs(stacked[..., structure.angles]) > SAME_TOTAL).any():
         return replace(pinned, neutral=True)
     starts, theta = starts[usable], theta[usable]
-    allowed = _SAME_TOTAL * abs(stacked) @ plan.scales(theta)[..., None]
+    allowed = SAME_TOTAL * abs(stacked) @ plan.scales(theta)[..., None]
 
     def shared(reference: np.ndarray) -> bool:
         return bool((abs(stacked @ (starts - reference[:, None]).swapaxes(1, 2)) <= allowed).all())

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _CELLS = 64  # from all over the grid: what is found holds in each of them
 _STARTS = 1024  # of a cell, that are asked for their totals
-_SAME_TOTAL = 1e-10  # in units of the box: far below the error of a step, and above rounding
+SAME_TOTAL = 1e-10  # in units of the box: far below the error of a step, and above rounding
 _NO_WEIGHT = 1e-9  # in a total whose weights are of order 1, this is rounding
 _SINGLE_CELLS = 4  # asked alone, for totals whose weights follow a swept parameter
 
@@ -110,7 +110,7 @@ class Structure:
         starts = plan.starts(cells, plan.spread_of_starts(_STARTS))
         spread = np.ptp(starts @ self.totals.T, axis=1)
         return bool(
-            (spread > _SAME_TOTAL * plan.scales(plan.thetas(cells)) @ abs(self.totals.T)).any()
+            (spread > SAME_TOTAL * plan.scales(plan.thetas(cells)) @ abs(self.totals.T)).any()
         )
 
     def starts_on_level(self, theta: np.ndarray, sobol: np.ndarray, first: int) -> np.ndarray:
