@@ -2,7 +2,7 @@
 
 python scripts/hunt.py sweep runs                          # every line, at both budgets
 python scripts/hunt.py sweep runs --budget large chua yamada
-python scripts/hunt.py compare runs/small runs/large       # let SciPy settle what differs
+python scripts/hunt.py compare runs/small runs/large       # let heyoka settle what differs
 """
 
 import time
@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 from published import LINES
 from published.settle import Difference, Fate, Referee, Run, differences
+from published.taylor import NotAnalytic
 
 import sweeps
 from sweeps._codes import Outcome
@@ -86,24 +87,24 @@ def sweep_line(
 @click.argument("second", type=FOLDER)
 @NAMES
 @click.option("--most", default=1000, show_default=True, help="Differences to settle on each line.")
-@click.option("--evaluations", default=500_000, show_default=True, help="Of the field, for each.")
-def compare(first: Path, second: Path, names: tuple[str, ...], most: int, evaluations: int) -> None:
-    """Compare the lines saved in FIRST and SECOND, and settle each difference with SciPy."""
+@click.option("--steps", default=2**21, show_default=True, help="Of Taylor's method, for each.")
+def compare(first: Path, second: Path, names: tuple[str, ...], most: int, steps: int) -> None:
+    """Compare the lines saved in FIRST and SECOND, and settle each difference with heyoka."""
     total: Counter[str] = Counter()
     for name in names or LINES:
         paths = [folder / f"{name}.nc" for folder in (first, second)]
         if names or all(path.exists() for path in paths):
             datasets = [xr.load_dataset(path) for path in paths]
-            total.update(compare_runs(LINES[name].model, datasets, most, evaluations))
+            total.update(compare_runs(LINES[name].model, datasets, most, steps))
     click.echo(f"All: {_listed(total)}")
 
 
 def compare_runs(
-    model: sweeps.Model, datasets: list[xr.Dataset], most: int, evaluations: int
+    model: sweeps.Model, datasets: list[xr.Dataset], most: int, steps: int
 ) -> Counter[str]:
     if not np.array_equal(*(ds.state_initial for ds in datasets)):
         raise click.ClickException(f"The runs of {model.name} have different cells or starts.")
-    runs, referee = [Run(ds) for ds in datasets], Referee(model, datasets[1], evaluations)
+    runs, referee = [Run(ds) for ds in datasets], Referee(model, datasets[1], steps)
     found = list(differences(runs[0], runs[1], referee.unit))
     counts = Counter(
         {
@@ -118,28 +119,25 @@ def compare_runs(
     click.echo(f"{model.name}: {_listed(counts)}")
     for index in np.sort(np.random.default_rng(0).permutation(len(found))[:most]):
         difference = found[index]
-        fate, ruling = _settle(referee, runs, difference)
+        fate, ruling = _settle(referee, difference)
         counts[ruling] += 1
         click.echo(
             f"  cell {difference.cell}, {difference.what}: {difference.fates[0]} | "
-            f"{difference.fates[1]} | SciPy: {fate} -> {ruling}"
+            f"{difference.fates[1]} | heyoka: {fate} in {fate.steps:,} steps -> {ruling}"
         )
     return counts
 
 
-def _settle(referee: Referee, runs: list[Run], difference: Difference) -> tuple[Fate, str]:
+def _settle(referee: Referee, difference: Difference) -> tuple[Fate, str]:
     cell, what, fates, state = difference
-    periods = [fate.period for fate in fates if fate and fate.outcome == Outcome.CYCLE]
-    # Some 500 steps of the sweep, where there is no period to go by.
-    pace = np.median(runs[1].flat["time"][cell] / np.maximum(runs[1].flat["steps"][cell], 1))
-    span = 2.2 * max(periods) if periods else 500 * pace
-    found = referee.fate(cell, state, span, nudge=1e-9 * (what == "attractor"))
-    if found.outcome == Outcome.UNDECIDED:
-        return found, "open"
+    try:
+        found = referee.fate(cell, state, nudge=1e-11 * (what == "attractor"))
+    except NotAnalytic:
+        return Fate(Outcome.UNDECIDED), "open"
     right = [fate is not None and found.matches(fate, referee.unit) for fate in fates]
     if what == "attractor":
         right = [any(right) == (fate is not None) for fate in fates]
-    elif not found.matches(referee.fate(cell, state, span, nudge=1e-7), referee.unit):
+    elif not found.matches(referee.fate(cell, state, nudge=1e-7), referee.unit):
         return found, "too sensitive"
     return found, "first right" if right[0] else "second right" if right[1] else "neither right"
 

@@ -1,23 +1,26 @@
-"""Where two runs of one sweep differ, and which of them SciPy sides with."""
+"""Where two runs of one sweep differ, and which of them heyoka sides with."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import xarray as xr
-from scipy.integrate import solve_ivp
 
+from published.taylor import integrator
 from sweeps import Model
 from sweeps._codes import Outcome
-from sweeps._model.field import forcing_periods, parameter_names, rates
+from sweeps._model.field import forcing_periods, parameter_names
+from sweeps._model.plan import Plan
 from sweeps.basins._origin import parameters_of
 
 SAME_PERIOD = 1e-3  # relative
 SAME_PLACE = 2e-3  # of the largest value of each state among the starts
 CLOSED = 1e-6  # in the same unit
-_STIFF_WORK = 3000  # evaluations for a unit of distance, beyond which Radau takes over
+_GONE, _TRACE = 1e6, 1e-30  # of an orbit that has diverged, and for a population of 0
+_TWIN, _PARTED = 1e-13, 1e-4  # shear on a torus does not gain nine digits
+_FIRST_STAGE, _LONGEST_LOOK = 2**10, 2**15  # steps; a cycle must close within one look
+_FOREVER, _BISECTIONS = 1e12, 40
 
 
 class Fate(NamedTuple):
@@ -25,6 +28,7 @@ class Fate(NamedTuple):
     period: float = np.nan
     low: Any = np.nan
     high: Any = np.nan
+    steps: int = 0  # that the referee took to tell
 
     def __str__(self) -> str:
         return self.outcome.name.lower() + f" {self.period:.6g}" * (self.outcome == Outcome.CYCLE)
@@ -92,10 +96,10 @@ def differences(first: Run, second: Run, unit: np.ndarray) -> Iterator[Differenc
 
 
 class Referee:
-    """Follows an orbit with DOP853, or Radau if it is stiff, until it rests, closes or is spent."""
+    """Follows an orbit by Taylor's method until it rests, closes or has taken `steps`."""
 
-    def __init__(self, model: Model, dataset: xr.Dataset, evaluations: int) -> None:
-        self.model, self.evaluations = model, evaluations
+    def __init__(self, model: Model, dataset: xr.Dataset, steps: int) -> None:
+        self.model, self.steps = model, steps
         sizes = dict(dataset["regime"].sizes)
         values = parameters_of(model, dataset)
         columns = [values[name].variable.set_dims(sizes).values for name in parameter_names(model)]
@@ -104,78 +108,83 @@ class Referee:
         self.angles = np.isin(model.state, model.angles)
         self.scale = np.where(self.angles, 1, abs(starts).max(axis=0))
         self.unit = np.where(self.angles, np.inf, self.scale)
-        self.positive = (starts.min(axis=0) >= 0) & ~self.angles
-        self.field = jax.jit(partial(rates, model))
+        structure = Plan(model, dict(zip(parameter_names(model), self.thetas[0])), 1).structure
+        self.logged = structure.logarithmic | model.is_population
+        self.forcing = np.inf
 
-    def fate(self, cell: int, state: np.ndarray, span: float, nudge: float = 0) -> Fate:
-        """`span` is a first guess at the time that an orbit needs to come round twice."""
-        theta = self.thetas[cell]
-        forcing = float(forcing_periods(self.model, theta[None])[0])
+    @cached_property
+    def taylor(self) -> Any:
+        return integrator(self.model, self.logged)
+
+    def fate(self, cell: int, state: np.ndarray, nudge: float = 0) -> Fate:
+        taylor, theta = self.taylor, self.thetas[cell]
+        self.forcing = float(forcing_periods(self.model, theta[None])[0])
         u = state * (1 + nudge * np.cos(np.arange(len(state))))
-        solve = partial(self._solve, lambda t, u: np.asarray(self.field(np.float64(t), u, theta)))
-        method, spent = "DOP853", 0
-        while spent < self.evaluations:
-            span = np.ceil(span / forcing) * forcing if np.isfinite(forcing) else span
-            run = solve(u, span, method)
-            spent, u = spent + run.nfev * (1 if method == "DOP853" else 2), run.y[:, -1]
-            if run.status:
-                return Fate(Outcome.DIVERGED if abs(u / self.unit).max() > 1e3 else Outcome.FAILED)
-            if (found := self._regular(run, forcing)) is not None:
-                return found
-            distance = abs(np.diff(run.y.T / self.scale, axis=0)).max(axis=1).sum()
-            if run.nfev > _STIFF_WORK * max(distance, 10):
-                method = "Radau"
-            span *= 1.5
-        return self._aperiodic(solve, u, span, method, forcing)
+        taylor.pars[:] = theta[: len(taylor.pars)]
+        taylor.state[:] = np.log(np.maximum(u, _TRACE), out=u, where=self.logged)
+        taylor.time, stage, spent = 0.0, _FIRST_STAGE, 0
+        while spent < self.steps:
+            self._run(stage)
+            path = self._run(min(stage, _LONGEST_LOOK), dense=True)
+            if not abs(self._linear(taylor.state) / self.unit).max() < _GONE:
+                return Fate(Outcome.DIVERGED)
+            spent += stage
+            if (found := self._regular(path)) is not None:
+                return found._replace(steps=spent)
+            stage = spent
+        return self._aperiodic()._replace(steps=spent)
 
-    def _solve(self, field: Callable[..., Any], u: np.ndarray, span: float, method: str) -> Any:
-        def escapes(t: float, u: np.ndarray) -> float:
-            return float(abs(u / self.unit).max() - 1e6)
+    def _run(self, steps: int, dense: bool = False) -> Any:
+        """A forced orbit goes on to phase 0."""
+        taylor = self.taylor
+        path = taylor.propagate_for(_FOREVER, max_steps=steps, c_output=dense)[4]
+        if np.isfinite(self.forcing) and not dense and np.isfinite(taylor.state).all():
+            taylor.propagate_until(np.ceil(taylor.time / self.forcing) * self.forcing)
+        return path
 
-        escapes.terminal = True  # type: ignore[attr-defined]
-        atol = np.where(self.positive, 1e-200, 1e-13 * self.scale)
-        return solve_ivp(
-            field, (0, span), u, method, rtol=1e-11, atol=atol, dense_output=True, events=escapes
-        )
+    def _linear(self, y: np.ndarray) -> np.ndarray:
+        return np.exp(y, out=np.array(y), where=self.logged)
 
     def _gap(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         gap = a - b
         return np.where(self.angles, (gap + np.pi) % (2 * np.pi) - np.pi, gap) / self.scale
 
-    def _regular(self, run: Any, forcing: float) -> Fate | None:
-        from scipy.optimize import brentq
+    def _regular(self, path: Any) -> Fate | None:
+        def at(t: Any) -> np.ndarray:
+            return self._linear(path(t))
 
-        end, span = run.y[:, -1], run.t[-1]
-        if np.ptp(run.y.T / self.scale, axis=0).max() < CLOSED:
-            rising = self.positive & (end > 1.01 * run.y[:, 0])
-            return None if rising.any() else Fate(Outcome.EQUILIBRIUM, np.nan, end, end)
-        if np.isfinite(forcing):
-            times = span - forcing * np.arange(1, round(span / forcing) + 1)
+        t = np.array(path.times)
+        u = at(t)
+        if np.ptp(u / self.scale, axis=0).max() < CLOSED:
+            rising = self.logged & (u[-1] > 1.01 * u[0])
+            return None if rising.any() else Fate(Outcome.EQUILIBRIUM, np.nan, u[-1], u[-1])
+        if np.isfinite(self.forcing):
+            times = np.arange(t[0], t[-1], self.forcing)[1:]
         else:
-            heading = self._gap(end, run.sol(span - 1e-3 * (span - run.t[-2])))
-
-            def ahead(t: float) -> float:
-                return float(self._gap(run.sol(t), end) @ heading)
-
-            side = self._gap(run.y.T, end) @ heading
-            crossed = np.flatnonzero((side[:-2] < 0) & (side[1:-1] > 0))[::-1]
-            times = np.array([brentq(ahead, *run.t[step : step + 2]) for step in crossed])
-        misses = np.array([abs(self._gap(run.sol(t), end)).max() for t in times])
-        if not (misses < CLOSED / 100).any():
-            return None
+            heading = self._gap(at(t[0] + 1e-3 * (t[1] - t[0])), u[0])
+            side = self._gap(u, u[0]) @ heading
+            crossed = 1 + np.flatnonzero((side[1:-1] < 0) & (side[2:] > 0))
+            before, times = t[crossed], t[crossed + 1]
+            for _ in range(_BISECTIONS if len(times) else 0):
+                middle = (before + times) / 2
+                past = self._gap(at(middle), u[0]) @ heading > 0
+                before, times = np.where(past, before, middle), np.where(past, middle, times)
+        misses = abs(self._gap(at(times), u[0])).max(axis=1) if len(times) else times
         # An orbit that alternates about its cycle closes after two turns before it does after one.
-        begin = times[np.argmax(misses < 100 * CLOSED)]
-        if misses[np.argmax(misses < 100 * CLOSED)] > CLOSED:
+        if not (misses < CLOSED / 100).any() or misses[first := np.argmax(misses < CLOSED)] > (
+            CLOSED / 100
+        ):
             return None
-        loop = run.sol(np.union1d(np.linspace(begin, span, 2000), run.t[run.t > begin]))
-        return Fate(Outcome.CYCLE, span - begin, loop.min(axis=1), loop.max(axis=1))
+        loop = at(np.union1d(np.linspace(t[0], times[first], 20_000), t[t < times[first]]))
+        return Fate(Outcome.CYCLE, times[first] - t[0], loop.min(axis=0), loop.max(axis=0))
 
-    def _aperiodic(
-        self, solve: Callable[..., Any], u: np.ndarray, span: float, method: str, forcing: float
-    ) -> Fate:
+    def _aperiodic(self) -> Fate:
         """Chaos if twin orbits part. A torus cannot be told from a slow approach to a cycle."""
-        span = np.ceil(span / forcing) * forcing if np.isfinite(forcing) else span
-        one, twin = (solve(start, span, method) for start in (u, u * (1 + 1e-9)))
-        if abs(self._gap(one.y[:, -1], twin.y[:, -1])).max() > 1e-3:
-            return Fate(Outcome.CHAOS)
-        return Fate(Outcome.UNDECIDED)
+        taylor = self.taylor
+        y, begin = taylor.state.copy(), taylor.time
+        self._run(self.steps // 8)
+        one, end = self._linear(taylor.state), taylor.time
+        taylor.state[:], taylor.time = y * (1 + _TWIN), begin
+        taylor.propagate_until(end)
+        parted = abs(self._gap(one, self._linear(taylor.state))).max() > _PARTED
+        return Fate(Outcome.CHAOS if parted else Outcome.TORUS)
