@@ -6,7 +6,7 @@ from jax import Array
 from sweeps._classify import shooting
 from sweeps._classify.convergence import Reading
 from sweeps._classify.poincare import Guess, Return
-from sweeps._classify.state import Trajectory
+from sweeps._classify.state import Shooting, Trajectory
 from sweeps._dynamics.linear_algebra import norm
 from sweeps._dynamics.system import System
 from sweeps._dynamics.trees import choose
@@ -18,10 +18,11 @@ _OVERLAP, _LANDING_ERROR = 1e-5, 0.1
 _EXACT_OVERLAP = 1e-9  # for a map
 
 
-def may_repeat(reading: Reading, found: Return) -> Array:
-    """Whether a loop that has closed came by its start on the way."""
+def may_repeat(attempt: Shooting, reading: Reading, found: Return) -> Array:
+    """Whether a loop that has closed came by its start on the way, and that is worth a try."""
     near = _COINCIDES * reading.guess.extent + _STEPS_APART * norm(reading.change)
-    return (reading.converged | reading.quiet) & (found.earlier.distance < near)
+    settled = attempt.doubled | (attempt.longer_attracts & reading.unstable)
+    return (reading.converged | reading.quiet) & (found.earlier.distance < near) & ~settled
 
 
 def try_earlier_return(
@@ -43,7 +44,9 @@ def try_earlier_return(
     share = _EXACT_OVERLAP if system.discrete else _OVERLAP
     overlap = 2 * norm(change) + share * guess.unit + _LANDING_ERROR * earlier.distance
     new = {"guess": choose(repeats, shorter, guess), "overlap": jnp.where(repeats, overlap, 0)}
-    return trajectory._replace(longer=longer).having(shooting=new)
+    trajectory = trajectory._replace(longer=choose(repeats, longer, trajectory.longer))
+    stable = {"longer_attracts": trajectory.linear_map.leading < 1}
+    return trajectory.having(shooting=new).having(repeats, shooting=stable)
 
 
 def restore_doubled(trajectory: Trajectory, found: Return) -> tuple[Trajectory, Array]:
@@ -51,5 +54,22 @@ def restore_doubled(trajectory: Trajectory, found: Return) -> tuple[Trajectory, 
     attempt = trajectory.shooting
     apart = norm(attempt.guess.weight * found.loop.end) > attempt.overlap
     doubled = (attempt.overlap > 0) & found.complete & apart
-    new = {"guess": trajectory.longer, "doubled": True, "overlap": 0}
-    return trajectory.having(doubled, shooting=new), doubled
+    lost = (attempt.overlap > 0) & ~found.complete
+    trajectory = trajectory.having(lost, shooting={"longer_attracts": False})
+    return _back_to_longer(trajectory, doubled), doubled
+
+
+def restore_stable(trajectory: Trajectory, failed: Array) -> tuple[Trajectory, Array]:
+    """Go back to a stable loop if the earlier return, however near, led to no stable cycle.
+
+    In a narrow window the loops of a doubled cycle lie closer together than any fixed overlap.
+    """
+    shorter = trajectory.linear_map
+    differs = (shorter.leading > 1) | (norm(shorter.residual) > shorter.noise)
+    doubled = failed & trajectory.shooting.longer_attracts & differs
+    return _back_to_longer(trajectory, doubled), doubled
+
+
+def _back_to_longer(trajectory: Trajectory, where: Array) -> Trajectory:
+    cleared = dict.fromkeys(("overlap", "damping", "longer_attracts"), 0)
+    return trajectory.having(where, shooting={"guess": trajectory.longer, "doubled": True} | cleared)

@@ -34,7 +34,7 @@ _PROMISING, _STILL_PROMISING = 4, 1  # e-foldings in all and on the last segment
 _SHRINKING = -3  # e-foldings: there is a cycle to find, so the next run waits twice as long
 
 # Tori.
-_TORUS_SEGMENT, _TORUS_TURNS = 2**15, 300  # steps and turns: a shorter cycle would have closed
+_TORUS_SEGMENT, _TORUS_TURNS = 2**15, 300  # in one, and in all: a shorter cycle would have closed
 _SAME_SPAN = 0.01  # over two segments; a slow spiral's changes by more
 _LEAST_ROTATIONS = 2  # close returns in a row with a multiplier near 1
 
@@ -78,12 +78,14 @@ def run_lyapunov(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, 
     chaotic = stretching & _is_chaotic(trajectory, tally, growth)
     span = jnp.where(absent, 0, system.spans(run.low, run.high))
     flat = steady & growth.keeps_its_length
-    torus = flat & _is_torus(trajectory, span, run.end.steps)
+    flat_steps = before.flat_steps + flat * run.end.steps
+    torus = flat & _is_torus(trajectory, span, run.end.steps, flat_steps)
 
     tally = updated(
         tally,
         direction=jnp.where(jnp.isfinite(run.direction), run.direction, 0),
         flat_span=jnp.where(flat, span, jnp.nan),
+        flat_steps=flat_steps,
         wandered=before.wandered | (stretching & steady & (growth.total > _MIN_E_FOLDINGS)),
         length=_next_length(trajectory.rules.chaos_steps - tally.steps, length, stretching, flat),
         due=trajectory.orbit.useful_steps * jnp.where(growth.total < _SHRINKING, 2, 1),
@@ -105,14 +107,13 @@ def _is_chaotic(trajectory: Trajectory, tally: LyapunovRun, last: Growth) -> Arr
     return proven & (enough | (trajectory.steps_left < FIRST_SEGMENT))
 
 
-def _is_torus(trajectory: Trajectory, span: Array, steps: Array) -> Array:
+def _is_torus(trajectory: Trajectory, span: Array, steps: Array, flat_steps: Array) -> Array:
     """The rest of the evidence, for a segment on which the tangent kept its length."""
     seen = trajectory.recurrence
     same_span = norm(span - trajectory.lyapunov.flat_span) < _SAME_SPAN * span.max()
-    long_enough = steps >= jnp.maximum(_TORUS_SEGMENT, _TORUS_TURNS * trajectory.orbit.turn_steps)
-    return (
-        same_span & long_enough & seen.recurs & (seen.rotations >= _LEAST_ROTATIONS) & ~seen.folds
-    )
+    long_enough = steps >= _TORUS_SEGMENT
+    long_enough &= flat_steps >= _TORUS_TURNS * trajectory.orbit.turn_steps
+    return same_span & long_enough & seen.recurs & (seen.rotations >= _LEAST_ROTATIONS)
 
 
 def _next_length(missing: Array, length: Array, stretching: Array, flat: Array) -> Array:

@@ -23,7 +23,7 @@ from sweeps._codes import Outcome, Reason
 from sweeps._dynamics.integrator import Statics
 from sweeps._dynamics.linear_algebra import norm
 from sweeps._dynamics.system import System
-from sweeps._dynamics.trees import choose
+from sweeps._dynamics.trees import choose, first_true
 
 _WIDEN, _NARROW = 2, 3  # the trust region, after a step that is accepted or rejected
 _WORTH_A_STEP = 2  # turns: the orbit may as well go a shorter way by itself
@@ -44,8 +44,9 @@ _RESOLVED = 100  # times its resolution: a multiplier so large gives the exponen
 _SHRUNK, _VANISHED = 0.5, 1 / 30  # of the loop: look for an equilibrium inside; it was a spiral
 _TILTED = 0.1  # a section whose normal has moved less is kept
 _ROTATION = 0.5  # a close return on a torus has a multiplier within this of 1
-# After so many steps, a return within this share of the loop that has none shows a fold.
-_SETTLED_STEPS, _CLOSE = 2**14, 2e-3
+# After so many steps, a return within this share of the loop that has none within this shows a fold,
+_SETTLED_STEPS, _CLOSE, _FOLD = 2**14, 2e-3, 0.9
+_OWED_FOR_A_FOLD = 2  # which so many more rotations outweigh: it may have been of a transient
 
 
 def shoot(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, Array]:
@@ -65,6 +66,8 @@ def shoot(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, Array]:
     trajectory = choose(accepted, learnt, trajectory)
     going = jnp.where(accepted, goes_on, retry | doubled)
     trajectory = _step(trajectory, going & ~jnp.where(accepted, looks_again, doubled))
+    trajectory, restored = least_period.restore_stable(trajectory, ~going)
+    going |= restored
 
     attempt, last = trajectory.shooting, trajectory.linear_map
     skips = ~going & (~accepted | attempt.leaving) & _worth_skipping(trajectory)
@@ -134,7 +137,7 @@ def _learn(
     steady = abs(guess.period / attempt.guess.period - 1) < SAME_PERIOD
     recovered = (attempt.guess.dying & ~guess.dying).any()
     imprecise = reading.precision < guess.precision
-    repeats = least_period.may_repeat(reading, found) & ~(imprecise | attempt.doubled)
+    repeats = least_period.may_repeat(attempt, reading, found) & ~imprecise
     normal, tilted = _better_section(system, trajectory, found)
     valid = steady & ~(imprecise | repeats | recovered | tilted)
 
@@ -177,8 +180,8 @@ def _check_confined(
 ) -> tuple[Trajectory, Array]:
     """An orbit that stays exactly on an unstable cycle lies in an invariant subspace.
 
-    One that stays only near it is on a doubled cycle or a thin chaotic band, and from now on its
-    returns are told apart more finely.
+    One that stays only near a loop may be on a doubled cycle, a thin chaotic band or a torus near
+    a resonance, and from now on its returns are told apart more finely.
     """
     guess, linear, seen = trajectory.shooting.guess, trajectory.linear_map, trajectory.recurrence
     first, rtol, miss = (
@@ -189,7 +192,8 @@ def _check_confined(
     exact = miss < _EXACT * jnp.maximum(guess.tolerance, rtol)
     finer = jnp.minimum(seen.closed, _TOLD_APART * miss / guess.extent)
     closed = jnp.where(exact, shooting.closure(system, rtol), finer)
-    trajectory = trajectory.having(first & (unstable | exact), recurrence={"closed": closed})
+    stayed = unstable | exact | (seen.closings > 0)
+    trajectory = trajectory.having(first & stayed, recurrence={"closed": closed})
     return trajectory, first & unstable & exact & (
         jnp.log(linear.leading) * seen.closings > _HELD_FOR
     )
@@ -198,10 +202,14 @@ def _check_confined(
 def _note_rotation(trajectory: Trajectory) -> Trajectory:
     """At the end of a doubling cascade the exponent is zero too, but few returns rotate."""
     guess, seen = trajectory.shooting.guess, trajectory.recurrence
-    rotates = trajectory.linear_map.gap < _ROTATION
+    gap = trajectory.linear_map.gap
     telling = (guess.miss < _CLOSE * guess.extent) & (trajectory.orbit.path_steps > _SETTLED_STEPS)
-    new = {"rotations": rotates * (seen.rotations + 1), "folds": seen.folds | (telling & ~rotates)}
-    return trajectory.having(trajectory.shooting.returns == 1, recurrence=new)
+    rotations = first_true(
+        (gap < _ROTATION, seen.rotations + 1),
+        (telling & (gap > _FOLD), -_OWED_FOR_A_FOLD),
+        jnp.minimum(seen.rotations, 0),
+    )
+    return trajectory.having(trajectory.shooting.returns == 1, recurrence={"rotations": rotations})
 
 
 def _has_shrunk(system: System, trajectory: Trajectory) -> Array:

@@ -83,6 +83,7 @@ def begin(
     )
     attempt = {
         **dict.fromkeys(("stepped", "doubled", "returns", "turns", "overlap"), 0),
+        "longer_attracts": False,
         **dict.fromkeys(("first_extent", "section_extent"), extent),
         "guess": guess,
         "trust": LONGEST_STEP,

@@ -116,6 +116,7 @@ class Shooting(NamedTuple):
     leaving: Values  # the orbit will be gone from here within a few turns
     overlap: Values  # an earlier return that is being tried is the same point if it misses by less
     doubled: Values  # that return has just proved to be another point
+    longer_attracts: Values  # the loop that was left for that return is a stable one
 
 
 class Recurrence(NamedTuple):
@@ -126,8 +127,7 @@ class Recurrence(NamedTuple):
     closings: Values  # periods for which the last segment stayed on one loop
     aperiodic: Values  # the last segment went to and fro without closing
     recurs: Values  # yet it kept coming back near its start
-    rotations: Values  # close returns in a row that looked like those of a torus
-    folds: Values  # some close return did not
+    rotations: Values  # close returns in a row that looked like those of a torus; a fold owes some
 
 
 class LyapunovRun(NamedTuple):
@@ -135,6 +135,7 @@ class LyapunovRun(NamedTuple):
     length: Values  # of the next segment
     direction: Values
     flat_span: Values  # of the last segment, if the tangent kept its length on it
+    flat_steps: Values  # of all the segments on which it did
     wandered: Values  # it was chaotic for a while, at least
     steps: Values  # this and the rest: over an unbroken run of segments on which the tangent grew
     growth: Values
@@ -204,8 +205,8 @@ def templates(system: System) -> dict[str, Any]:
             (flag, "pending creeping drawn_in collapsed"),
             (like(Ticket), "resume"),
         ),
-        "recurrence": like(Recurrence, (flag, "aperiodic recurs folds")),
-        "shooting": like(Shooting, (guess, "guess"), (flag, "stepped leaving doubled")),
+        "recurrence": like(Recurrence, (flag, "aperiodic recurs")),
+        "shooting": like(Shooting, (guess, "guess"), (flag, "stepped leaving doubled longer_attracts")),
         "longer": guess,
         "linear_map": like(
             LinearMap,

@@ -31,7 +31,7 @@ _TO_AND_FRO = 3  # times its extent: an orbit that travels less is only drifting
 _OFF_THE_LOOP = 0.05  # of its extent, over a segment: less may be a creep past a cycle's ghost
 _TELLING_SEGMENT = 2**15  # steps, after which even such a creep would show
 _LATE_MISS, _LATE_MISS_ON_ONE_LOOP = 10, 3  # times the best miss, for the orbit to recur
-# Near a resonance of so many iterations, an invariant curve's late returns are only this near.
+# Near a resonance of so many turns, a torus's late returns are only this near.
 _HIGH_ORDER, _NEAR_RESONANCE = 100, 3e-4
 
 
@@ -129,9 +129,9 @@ def _judge_returns(
     periodic = returns.closings >= jnp.maximum(_MOST_PERIODS * end.time / returns.time - 1, 2)
     jitter = JITTER * (start.atol * before.weight).max()
     roams = (stride > jitter) & (stride * end.steps > _TO_AND_FRO * orbit.extent)
+    high_order = returns.steps > _HIGH_ORDER * orbit.turn_steps
     recurs = _recurs(returns, miss, end.steps)
-    if system.discrete:
-        recurs |= (returns.time > _HIGH_ORDER) & (returns.late_distance < _NEAR_RESONANCE * extent)
+    recurs |= high_order & (returns.late_distance < _NEAR_RESONANCE * extent)
     trajectory = trajectory.having(
         recurrence={
             "aperiodic": in_phase & ~periodic & roams,
