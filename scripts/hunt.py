@@ -26,6 +26,7 @@ BUDGETS = {
     "small": {"chaos_steps": 2**14, "max_steps": 2**19},
     "large": {"chaos_steps": 2**18, "max_steps": 2**22},
 }
+NUDGES = 1e-7, -1e-7, 1e-6, -1e-6  # a start whose fate changes with any is too sensitive
 NAMES = click.argument("names", nargs=-1, type=click.Choice(list(LINES)), metavar="[MODEL]...")
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
@@ -137,7 +138,7 @@ def _settle(referee: Referee, difference: Difference) -> tuple[Fate, str]:
     right = [fate is not None and found.matches(fate, referee.unit) for fate in fates]
     if what == "attractor":
         right = [any(right) == (fate is not None) for fate in fates]
-    elif not found.matches(referee.fate(cell, state, nudge=1e-7), referee.unit):
+    elif not all(found.matches(referee.fate(cell, state, n), referee.unit) for n in NUDGES):
         return found, "too sensitive"
     return found, "first right" if right[0] else "second right" if right[1] else "neither right"
 

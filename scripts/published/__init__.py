@@ -5,9 +5,6 @@ proof-read against it, so no check rests on a published figure: the reference is
 """
 
 from published import biochemistry, epidemics, lasers, mechanics, neuroscience
+from published.line import LINES
 
-LINES = {
-    line.model.name: line
-    for subject in (neuroscience, epidemics, biochemistry, lasers, mechanics)
-    for line in subject.LINES
-}
+__all__ = ["LINES", "biochemistry", "epidemics", "lasers", "mechanics", "neuroscience"]

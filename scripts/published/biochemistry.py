@@ -4,28 +4,32 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from published.line import Line
-from sweeps import Model, Params
+from published.line import line
+from sweeps import Params
 
 
+@line("a", 0.005, 0.12, dict(x=(0, 1), y=(2, 4)), populations=True, forcing_period=2 * np.pi / 0.81)
 def forced_brusselator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Tomita and Kai 1978, Phys. Lett. A 66: tori, locking and chaos."""
     x, y = u
     return 0.4 - 2.2 * x + x * x * y + p.a * jnp.cos(0.81 * t), 1.2 * x - x * x * y
 
 
+@line("b", 0.1, 1.2, dict(x=(0, 3), y=(0, 3)))
 def selkov(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Sel'kov 1968, Eur. J. Biochem. 4: glycolysis, with a basal rate."""
     x, y = u
     return -x + (0.08 + x * x) * y, p.b - (0.08 + x * x) * y
 
 
+@line("n", 4, 16, dict(x=(0, 0.1), y=(0, 0.5), z=(0, 3)))
 def goodwin(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Goodwin 1965, Adv. Enzyme Regul. 3, with Griffith's Hill exponent."""
     x, y, z = u
     return 1 / (1 + z**p.n) - 0.1 * x, x - 0.1 * y, y - 0.1 * z
 
 
+@line("alpha", 1, 60, dict(m1=(0, 20), m2=(0, 20), m3=(0, 20), p1=(0, 20), p2=(0, 20), p3=(0, 20)))
 def repressilator(t: Array, u: Array, p: Params) -> Array:
     """Elowitz and Leibler 2000, Nature 403."""
     rna, protein = u[:3], u[3:]
@@ -33,12 +37,14 @@ def repressilator(t: Array, u: Array, p: Params) -> Array:
     return jnp.concatenate([made - rna, 5 * (rna - protein)])
 
 
+@line("alpha", 5, 300, dict(a=(0, 200), b=(0, 16)))
 def toggle_switch(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Gardner, Cantor and Collins 2000, Nature 403."""
     a, b = u
     return p.alpha / (1 + b**2.5) - a, 15.6 / (1 + a) - b
 
 
+@line("ks", 1.5, 2.2, dict(a=(20, 100), b=(100, 400), c=(0, 10)))
 def decroly_goldbeter(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Decroly and Goldbeter 1982, PNAS 79: two enzymes, with birhythmicity and chaos."""
     a, b, c = u
@@ -47,6 +53,7 @@ def decroly_goldbeter(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return 0.45 - first, 50 * first - second, 0.02 * second - p.ks * c
 
 
+@line("vd", 0.3, 2.5, dict(M=(0, 3), P0=(0, 3), P1=(0, 3), P2=(0, 3), PN=(0, 3)))
 def circadian(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Goldbeter 1995, Proc. R. Soc. B 261: the PER protein of the fruit fly."""
     M, P0, P1, P2, PN = u
@@ -62,12 +69,14 @@ def circadian(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("f", 0.3, 3, dict(x=(0, 1), y=(0, 100), z=(0, 0.4)))
 def oregonator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Field and Noyes 1974, J. Chem. Phys. 60, in Tyson's scaling."""
     x, y, z = u
     return (8e-4 * y - x * y + x * (1 - x)) / 0.04, (-8e-4 * y - x * y + p.f * z) / 4e-4, x - z
 
 
+@line("supply", 0.7, 0.9, dict(a=(0, 15), b=(0, 200), x=(0, 0.05), y=(0, 0.5)))
 def peroxidase(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Steinmetz and Larter 1991, J. Chem. Phys. 94: a stiff torus."""
     a, b, x, y = u
@@ -80,12 +89,14 @@ def peroxidase(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("mu", 0.1, 0.18, dict(a=(0, 1), b=(0, 50), c=(0, 30)))
 def autocatalator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Peng, Scott and Showalter 1990, J. Phys. Chem. 94: period doubling."""
     a, b, c = u
     return p.mu * (65 + c) - a * b * b - a, (a * b * b + a - b) / 5e-3, (b - c) / 2e-2
 
 
+@line("vi", 0.002, 0.25, dict(C=(0, 1), M=(0, 1), X=(0, 1)))
 def mitosis(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Goldbeter 1991, PNAS 88: a cascade of two switches, with zero-order ultrasensitivity."""
 
@@ -100,6 +111,7 @@ def mitosis(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("kinase", 30, 70, dict(M=(0, 500), Mp=(0, 500), Mpp=(0, 500)), initial=(500, 0, 0))
 def double_phosphorylation(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Markevich, Hoek and Kholodenko 2004, J. Cell Biol. 164: bistable, with a conserved total."""
     M, Mp, Mpp = u
@@ -110,6 +122,7 @@ def double_phosphorylation(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return -first, first - second, second
 
 
+@line("ip3", 0.2, 0.8, dict(c=(0, 1), h=(0, 1)))
 def calcium(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Li and Rinzel 1994, J. Theor. Biol. 166: release through the IP3 receptor."""
     c, h = u
@@ -121,69 +134,15 @@ def calcium(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("b", 8, 18, dict(x=(0, 20), y=(0, 60)))
 def chlorite_iodide(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Lengyel, Rábai and Epstein 1990, J. Am. Chem. Soc. 112: a subcritical Hopf point."""
     x, y = u
     return 25 - x - 4 * x * y / (1 + x * x), p.b * x * (1 - y / (1 + x * x))
 
 
+@line("flow", 0.008, 0.025, dict(a=(0, 0.6), b=(0, 0.6)))
 def cubic_autocatalysis(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Gray and Scott 1984, Chem. Eng. Sci. 39: in a stirred tank, with a homoclinic loop."""
     a, b = u
     return p.flow * (1 - a) - a * b * b, a * b * b - (p.flow + 0.04) * b
-
-
-_BRUSSELS = {"x": (0, 1), "y": (2, 4)}
-_LOOP = {"x": (0, 0.1), "y": (0, 0.5), "z": (0, 3)}
-_RING = dict.fromkeys(("m1", "m2", "m3", "p1", "p2", "p3"), (0, 20))
-_ENZYMES = {"a": (20, 100), "b": (100, 400), "c": (0, 10)}
-_FLY = dict.fromkeys(("M", "P0", "P1", "P2", "PN"), (0, 3))
-_BZ = {"x": (0, 1), "y": (0, 100), "z": (0, 0.4)}
-_OXIDASE = {"a": (0, 15), "b": (0, 200), "x": (0, 0.05), "y": (0, 0.5)}
-_CUBIC = {"a": (0, 1), "b": (0, 50), "c": (0, 30)}
-_CYCLIN = dict.fromkeys("CMX", (0, 1))
-_MAPK = dict.fromkeys(("M", "Mp", "Mpp"), (0, 500))
-LINES = [
-    Line(
-        Model(
-            forced_brusselator,
-            tuple(_BRUSSELS),
-            {"a": 0.05},
-            _BRUSSELS,
-            populations=True,
-            forcing_period=2 * np.pi / 0.81,
-        ),
-        "a",
-        0.005,
-        0.12,
-    ),
-    Line(Model(selkov, ("x", "y"), {"b": 0.6}, {"x": (0, 3), "y": (0, 3)}), "b", 0.1, 1.2),
-    Line(Model(goodwin, tuple(_LOOP), {"n": 10}, _LOOP), "n", 4, 16),
-    Line(Model(repressilator, tuple(_RING), {"alpha": 20}, _RING), "alpha", 1, 60),
-    Line(
-        Model(toggle_switch, ("a", "b"), {"alpha": 156}, {"a": (0, 200), "b": (0, 16)}),
-        "alpha",
-        5,
-        300,
-    ),
-    Line(Model(decroly_goldbeter, tuple(_ENZYMES), {"ks": 2}, _ENZYMES), "ks", 1.5, 2.2),
-    Line(Model(circadian, tuple(_FLY), {"vd": 0.95}, _FLY), "vd", 0.3, 2.5),
-    Line(Model(oregonator, tuple(_BZ), {"f": 1}, _BZ), "f", 0.3, 3),
-    Line(Model(peroxidase, tuple(_OXIDASE), {"supply": 0.8}, _OXIDASE), "supply", 0.7, 0.9),
-    Line(Model(autocatalator, tuple(_CUBIC), {"mu": 0.15}, _CUBIC), "mu", 0.1, 0.18),
-    Line(Model(mitosis, tuple(_CYCLIN), {"vi": 0.025}, _CYCLIN), "vi", 0.002, 0.25),
-    Line(
-        Model(double_phosphorylation, tuple(_MAPK), {"kinase": 50}, _MAPK, initial=(500, 0, 0)),
-        "kinase",
-        30,
-        70,
-    ),
-    Line(Model(calcium, ("c", "h"), {"ip3": 0.5}, {"c": (0, 1), "h": (0, 1)}), "ip3", 0.2, 0.8),
-    Line(Model(chlorite_iodide, ("x", "y"), {"b": 14}, {"x": (0, 20), "y": (0, 60)}), "b", 8, 18),
-    Line(
-        Model(cubic_autocatalysis, ("a", "b"), {"flow": 0.02}, dict.fromkeys("ab", (0, 0.6))),
-        "flow",
-        0.008,
-        0.025,
-    ),
-]

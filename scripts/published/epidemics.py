@@ -4,10 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from published.line import Line
-from sweeps import Model, Params
+from published.line import line
+from sweeps import Params
 
 
+@line("b1", 0.01, 0.3, dict(S=(0, 0.2), E=(0, 0.01), I=(0, 0.01)), forcing_period=1.0)
 def seasonal_seir(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Aron and Schwartz 1984, J. Theor. Biol. 110: measles, in years."""
     s, e, i = u
@@ -15,6 +16,7 @@ def seasonal_seir(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return 0.02 - 0.02 * s - new, new - 35.86 * e, 35.84 * e - 100.02 * i
 
 
+@line("beta", 150, 1000, dict(S=(0.03, 0.1), I=(0, 0.002)), populations=True, forcing_period=1.0)
 def seasonal_sir(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Dietz 1976, Lect. Notes Biomath. 11: subharmonics that coexist."""
     s, i = u
@@ -22,12 +24,14 @@ def seasonal_sir(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return 0.02 - 0.02 * s - new, new - 28.1 * i
 
 
+@line("A", 8, 13, dict(I=(0, 4), R=(0, 8)))
 def ruan_wang(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Ruan and Wang 2003, J. Differ. Equ. 188: SIRS with a sigmoid incidence."""
     i, r = u
     return i**2 / (1 + 0.2 * i**2) * (p.A - i - r) - 4 * i, 3.6 * i - r
 
 
+@line("beta", 2, 6, dict(I=(0, 0.5), V=(0, 0.5)))
 def leaky_vaccine(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Kribs-Zaleta and Velasco-Hernández 2000, Math. Biosci. 164: a backward bifurcation."""
     i, v = u
@@ -35,6 +39,7 @@ def leaky_vaccine(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return p.beta * (s + 0.1 * v) * i - 1.01 * i, 0.1 * s - 0.1 * p.beta * v * i - 0.015 * v
 
 
+@line("beta", 0.0005, 0.004, dict(x=(0, 100), y=(0, 20), v=(0, 80), z=(0, 2)), populations=True)
 def immune_response(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Nowak and Bangham 1996, Science 272: cells, infected cells, virus and killer cells."""
     x, y, v, z = u
@@ -42,6 +47,7 @@ def immune_response(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return 10 - 0.1 * x - new, new - 0.5 * y - y * z, 20 * y - 5 * v, 0.05 * y * z - 0.3 * z
 
 
+@line("nu", 0.5, 20, dict(S=(0, 0.2), I=(0, 0.02), W=(0, 0.4)))
 def immune_boosting(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Lavine, King and Bjørnstad 2011, PNAS 108: pertussis, with immunity that wanes."""
     s, i, w = u
@@ -53,6 +59,14 @@ def immune_boosting(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line(
+    "beta",
+    100,
+    700,
+    dict(S=(20000.0, 150000.0), I=(0, 5000.0), R=(0, 500000.0)),
+    forcing_period=1.0,
+    initial=(50000.0, 1000.0, 449000.0),
+)
 def influenza(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Dushoff, Plotkin, Levin and Earn 2004, PNAS 101: seasonal SIRS, in heads, with its total."""
     s, i, r = u
@@ -60,6 +74,7 @@ def influenza(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return r / 8 - new, new - 40 * i, 40 * i - r / 8
 
 
+@line("beta", 0.003, 0.02, dict(S=(0, 160), I=(0, 30)))
 def saturated_treatment(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Zhang and Liu 2008, J. Math. Anal. Appl. 348: treatment that cannot keep up."""
     s, i = u
@@ -67,6 +82,7 @@ def saturated_treatment(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return 16 - 0.1 * s - new, new - 0.42 * i - 2 * i / (1 + 2 * i)
 
 
+@line("m", 0.01, 0.2, dict(people=(0, 1), mosquitoes=(0, 1)), forcing_period=365.0)
 def malaria(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Ross and Macdonald's model (Smith and others 2012, PLoS Pathog. 8), with a wet season."""
     people, mosquitoes = u
@@ -77,63 +93,9 @@ def malaria(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("beta", 5, 20, dict(S=(0, 1), I=(0, 1), R=(0, 1)), initial=(0.9, 0.1, 0))
 def power_incidence(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Liu, Levin and Iwasa 1986, J. Math. Biol. 23: SIRS, with a fractional power of I."""
     s, i, r = u
     new = p.beta * s * i**1.5
     return 0.1 * r - new, new - i, i - 0.1 * r
-
-
-_MEASLES = {"S": (0, 0.2), "E": (0, 0.01), "I": (0, 0.01)}
-_SIR = {"S": (0.03, 0.1), "I": (0, 0.002)}
-_HOST = {"x": (0, 100), "y": (0, 20), "v": (0, 80), "z": (0, 2)}
-_WANING = {"S": (0, 0.2), "I": (0, 0.02), "W": (0, 0.4)}
-_SHARES = {"I": (0, 0.5), "V": (0, 0.5)}
-_CITY = {"S": (2e4, 1.5e5), "I": (0, 5e3), "R": (0, 5e5)}
-_WARD = {"S": (0, 160), "I": (0, 30)}
-_VECTOR = dict.fromkeys(("people", "mosquitoes"), (0, 1))
-_ALL = dict.fromkeys("SIR", (0, 1))
-LINES = [
-    Line(
-        Model(seasonal_seir, tuple(_MEASLES), {"b1": 0.2}, _MEASLES, forcing_period=1.0),
-        "b1",
-        0.01,
-        0.3,
-    ),
-    Line(
-        Model(seasonal_sir, tuple(_SIR), {"beta": 500}, _SIR, populations=True, forcing_period=1.0),
-        "beta",
-        150,
-        1000,
-    ),
-    Line(Model(ruan_wang, ("I", "R"), {"A": 10}, {"I": (0, 4), "R": (0, 8)}), "A", 8, 13),
-    Line(Model(leaky_vaccine, tuple(_SHARES), {"beta": 4}, _SHARES), "beta", 2, 6),
-    Line(
-        Model(immune_response, tuple(_HOST), {"beta": 0.002}, _HOST, populations=True),
-        "beta",
-        0.0005,
-        0.004,
-    ),
-    Line(Model(immune_boosting, tuple(_WANING), {"nu": 5}, _WANING), "nu", 0.5, 20),
-    Line(
-        Model(
-            influenza,
-            tuple(_CITY),
-            {"beta": 400},
-            _CITY,
-            forcing_period=1.0,
-            initial=(5e4, 1e3, 4.49e5),
-        ),
-        "beta",
-        100,
-        700,
-    ),
-    Line(Model(saturated_treatment, tuple(_WARD), {"beta": 0.01}, _WARD), "beta", 0.003, 0.02),
-    Line(Model(malaria, tuple(_VECTOR), {"m": 0.1}, _VECTOR, forcing_period=365.0), "m", 0.01, 0.2),
-    Line(
-        Model(power_incidence, tuple(_ALL), {"beta": 12}, _ALL, initial=(0.9, 0.1, 0)),
-        "beta",
-        5,
-        20,
-    ),
-]

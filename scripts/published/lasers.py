@@ -4,16 +4,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from published.line import Line
-from sweeps import Model, Params
+from published.line import ANGLE, line
+from sweeps import Params
 
 
+@line("pump", 0.5, 60, dict(E=(-8, 8), P=(-12, 12), D=(-10, 10)))
 def maxwell_bloch(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Haken 1975, Phys. Lett. A 53: a single mode in a bad cavity."""
     E, P, D = u
     return 3 * (P - E), E * D - P, p.pump - D - E * P
 
 
+@line("K", 0.01, 0.8, dict(x=(-2, 2), y=(-2, 2), n=(-2, 2)))
 def injected_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Wieczorek, Krauskopf and Lenstra 1999, Opt. Commun. 172: a diode under injection."""
     x, y, n = u
@@ -25,18 +27,26 @@ def injected_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("A", 5.5, 9, dict(G=(0, 8), Q=(0, 6), I=(0, 10)))
 def yamada(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Yamada 1993, IEEE J. Quantum Electron. 29: pulses from a saturable absorber."""
     G, Q, light = u
     return 0.04 * (p.A - G - G * light), 0.04 * (5.8 - Q - 1.8 * Q * light), (G - Q - 1) * light
 
 
+@line("m", 0.002, 0.12, dict(I=(0, 5), D=(0.8, 1.2)), forcing_period=20 * np.pi)
 def modulated_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Arecchi, Meucci, Puccioni and Tredicce 1982, Phys. Rev. Lett. 49: modulated losses."""
     light, D = u
     return light * (D - 1 - p.m * jnp.cos(0.1 * t)), 0.005 * (2 - D - D * light)
 
 
+@line(
+    "eta",
+    0.0005,
+    0.006,
+    dict(a=(0.3, 1), b=(0.3, 1), phi=ANGLE, psi=ANGLE, m=(-0.1, 0.1), n=(-0.1, 0.1)),
+)
 def laser_pair(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Winful and Wang 1988, Appl. Phys. Lett. 53: two coupled diodes, each with its own phase."""
     field, phase, carriers = u.reshape(3, 2)
@@ -48,6 +58,7 @@ def laser_pair(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("bias", 1.002, 1.03, dict(I=(0, 0.05), y=(0.99, 1.01), w=(-0.02, 0)))
 def feedback_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Al-Naimee, Marino, Ciszak, Meucci and Arecchi 2009, New J. Phys. 11: chaotic spiking."""
     light, y, w = u
@@ -58,6 +69,7 @@ def feedback_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("pump", 1, 4, dict(x=(-3, 3), y=(-3, 3)))
 def kerr_cavity(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Lugiato and Lefever 1987, Phys. Rev. Lett. 58, for a uniform field: optical bistability."""
     x, y = u
@@ -65,41 +77,8 @@ def kerr_cavity(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return p.pump - x - turn * y, turn * x - y
 
 
+@line("gain", -0.2, 2, dict(a=(0, 2), b=(0, 2)))
 def two_modes(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Lamb 1964, Phys. Rev. 134: two modes that saturate each other more than themselves."""
     a, b = u
     return a * (p.gain - a - 1.5 * b), b * (1 - b - 1.2 * a)
-
-
-_MODE = {"E": (-8, 8), "P": (-12, 12), "D": (-10, 10)}
-_DIODE = dict.fromkeys(("x", "y", "n"), (-2, 2))
-_ABSORBER = {"G": (0, 8), "Q": (0, 6), "I": (0, 10)}
-_CO2 = {"I": (0, 5), "D": (0.8, 1.2)}
-_PAIR = dict(a=(0.3, 1), b=(0.3, 1), m=(-0.1, 0.1), n=(-0.1, 0.1))
-_LOOP = {"I": (0, 0.05), "y": (0.99, 1.01), "w": (-0.02, 0)}
-LINES = [
-    Line(Model(maxwell_bloch, tuple(_MODE), {"pump": 25}, _MODE), "pump", 0.5, 60),
-    Line(Model(injected_laser, tuple(_DIODE), {"K": 0.3}, _DIODE), "K", 0.01, 0.8),
-    Line(Model(yamada, tuple(_ABSORBER), {"A": 7}, _ABSORBER), "A", 5.5, 9),
-    Line(
-        Model(modulated_laser, tuple(_CO2), {"m": 0.05}, _CO2, forcing_period=20 * np.pi),
-        "m",
-        0.002,
-        0.12,
-    ),
-    Line(
-        Model(
-            laser_pair,
-            ("a", "b", "phi", "psi", "m", "n"),
-            {"eta": 0.001},
-            _PAIR,
-            angles=("phi", "psi"),
-        ),
-        "eta",
-        0.0005,
-        0.006,
-    ),
-    Line(Model(feedback_laser, tuple(_LOOP), {"bias": 1.017}, _LOOP), "bias", 1.002, 1.03),
-    Line(Model(kerr_cavity, ("x", "y"), {"pump": 2.5}, dict.fromkeys("xy", (-3, 3))), "pump", 1, 4),
-    Line(Model(two_modes, ("a", "b"), {"gain": 1}, dict.fromkeys("ab", (0, 2))), "gain", -0.2, 2),
-]

@@ -4,40 +4,46 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from published.line import Line
-from sweeps import Model, Params
+from published.line import ANGLE, line
+from sweeps import Params
 
 
+@line("force", 0.15, 0.5, dict(x=(-2, 2), v=(-2, 2)), forcing_period=2 * np.pi)
 def buckled_beam(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Holmes 1979, Phil. Trans. R. Soc. A 292: Duffing's equation with two wells."""
     x, v = u
     return v, x - x**3 - 0.25 * v + p.force * jnp.cos(t)
 
 
+@line("g", 0.9, 1.55, dict(angle=ANGLE, v=(-3, 3)), forcing_period=3 * np.pi)
 def driven_pendulum(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Gwinn and Westervelt 1985, Phys. Rev. Lett. 54."""
     angle, v = u
     return v, p.g * jnp.cos(2 * t / 3) - v / 2 - jnp.sin(angle)
 
 
+@line("omega", 2, 6, dict(x=(-2, 2), v=(-2, 2)), forcing_period=lambda p: 2 * np.pi / p.omega)
 def forced_van_der_pol(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Parlitz and Lauterborn 1987, Phys. Rev. A 36: a devil's staircase."""
     x, v = u
     return v, 5 * (1 - x * x) * v - x + 5 * jnp.cos(p.omega * t)
 
 
+@line("K", 0.5, 70, dict(angle=ANGLE, v=(-15, 15)))
 def generator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Menck, Heitzig, Kurths and Schellnhuber 2014, Nat. Commun. 5: one machine on a grid."""
     angle, v = u
     return v, 1 - 0.1 * v - p.K * jnp.sin(angle)
 
 
+@line("force", 0.04, 0.115, dict(x=(-0.5, 0.8), v=(-0.5, 0.5)), forcing_period=2 * np.pi / 0.85)
 def escape(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Thompson 1989, Proc. R. Soc. A 421: escape from a well, as a ship capsizes."""
     x, v = u
     return v, x * x - x - 0.1 * v + p.force * jnp.sin(0.85 * t)
 
 
+@line("alpha", 6, 10.5, dict(x=(-2, 2), y=(-0.3, 0.3), z=(-2, 2)))
 def chua(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Matsumoto 1984, IEEE Trans. Circuits Syst. 31: a circuit with a piecewise linear diode."""
     x, y, z = u
@@ -45,6 +51,7 @@ def chua(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return p.alpha * (y - x - diode), x - y + z, -100 / 7 * y
 
 
+@line("speed", 0.05, 0.6, dict(x=(-1, 1), v=(-1, 1)))
 def belt(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Thomsen and Fidlin 2003, Int. J. Non-Linear Mech. 38: stick-slip on a moving belt."""
     x, v = u
@@ -52,12 +59,14 @@ def belt(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return v, -x - 0.1 * v - 0.4 * jnp.sign(slip) + 0.45 * slip - 0.6 * slip**3
 
 
+@line("drive", 0.1, 2, dict(angle=ANGLE, v=(-3, 3)), forcing_period=np.pi)
 def shaken_pendulum(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Clifford and Bishop 1995, Phys. Lett. A 201: swings and rotations under a moving pivot."""
     angle, v = u
     return v, -0.1 * v - (1 + p.drive * jnp.cos(2 * t)) * jnp.sin(angle)
 
 
+@line("K", 1, 6, dict(a=ANGLE, b=ANGLE, c=ANGLE, u=(-5, 5), v=(-5, 5), w=(-5, 5)))
 def star_grid(t: Array, u: Array, p: Params) -> Array:
     """Filatrella, Nielsen and Pedersen 2008, Eur. Phys. J. B 61: two generators and a load."""
     angle, speed = u.reshape(2, 3)
@@ -66,95 +75,17 @@ def star_grid(t: Array, u: Array, p: Params) -> Array:
     return jnp.concatenate([speed, power - 0.5 * speed])
 
 
+@line("omega", 0.3, 2.6, dict(x=(-2, 2), v=(-2, 2)), forcing_period=lambda p: 2 * np.pi / p.omega)
 def hardening_spring(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Duffing 1918, Erzwungene Schwingungen: the jump in a resonance curve."""
     x, v = u
     return v, 0.5 * jnp.cos(p.omega * t) - 0.1 * v - x - x**3
 
 
+@line("wind", 3, 8, dict(y=(-1.2, 1.2), v=(-1.2, 1.2)))
 def galloping(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Parkinson and Smith 1964, Q. J. Mech. Appl. Math. 17: a square prism, with two cycles."""
     y, v = u
     attack = v / p.wind
     lift = 2.69 * attack - 168 * attack**3 + 6270 * attack**5 - 59900 * attack**7
     return v, 4.3e-4 * p.wind**2 * lift - 0.004 * v - y
-
-
-_PLANE = {"x": (-2, 2), "v": (-2, 2)}
-_WELL = {"x": (-0.5, 0.8), "v": (-0.5, 0.5)}
-_CIRCUIT = {"x": (-2, 2), "y": (-0.3, 0.3), "z": (-2, 2)}
-_GRID = dict.fromkeys("uvw", (-5, 5))
-LINES = [
-    Line(
-        Model(buckled_beam, tuple(_PLANE), {"force": 0.3}, _PLANE, forcing_period=2 * np.pi),
-        "force",
-        0.15,
-        0.5,
-    ),
-    Line(
-        Model(
-            driven_pendulum,
-            ("angle", "v"),
-            {"g": 1.2},
-            {"v": (-3, 3)},
-            angles=("angle",),
-            forcing_period=3 * np.pi,
-        ),
-        "g",
-        0.9,
-        1.55,
-    ),
-    Line(
-        Model(
-            forced_van_der_pol,
-            tuple(_PLANE),
-            {"omega": 2.466},
-            _PLANE,
-            forcing_period=lambda p: 2 * np.pi / p.omega,
-        ),
-        "omega",
-        2,
-        6,
-    ),
-    Line(
-        Model(generator, ("angle", "v"), {"K": 8}, {"v": (-15, 15)}, angles=("angle",)),
-        "K",
-        0.5,
-        70,
-    ),
-    Line(
-        Model(escape, tuple(_WELL), {"force": 0.1}, _WELL, forcing_period=2 * np.pi / 0.85),
-        "force",
-        0.04,
-        0.115,
-    ),
-    Line(Model(chua, tuple(_CIRCUIT), {"alpha": 9}, _CIRCUIT), "alpha", 6, 10.5),
-    Line(Model(belt, ("x", "v"), {"speed": 0.3}, {"x": (-1, 1), "v": (-1, 1)}), "speed", 0.05, 0.6),
-    Line(
-        Model(
-            shaken_pendulum,
-            ("angle", "v"),
-            {"drive": 1},
-            {"v": (-3, 3)},
-            angles=("angle",),
-            forcing_period=np.pi,
-        ),
-        "drive",
-        0.1,
-        2,
-    ),
-    Line(Model(star_grid, tuple("abcuvw"), {"K": 2}, _GRID, angles=tuple("abc")), "K", 1, 6),
-    Line(
-        Model(
-            hardening_spring,
-            tuple(_PLANE),
-            {"omega": 1.6},
-            _PLANE,
-            forcing_period=lambda p: 2 * np.pi / p.omega,
-        ),
-        "omega",
-        0.3,
-        2.6,
-    ),
-    Line(Model(galloping, ("y", "v"), {"wind": 5}, dict.fromkeys("yv", (-1.2, 1.2))), "wind", 3, 8),
-]

@@ -4,10 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from published.line import Line
-from sweeps import Model, Params
+from published.line import line
+from sweeps import Params
 
 
+@line("I", 0, 170, dict(V=(-80, 40), m=(0, 1), h=(0, 1), n=(0, 1)))
 def hodgkin_huxley(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Hodgkin and Huxley 1952, J. Physiol. 117: the squid axon."""
     V, m, h, n = u
@@ -20,12 +21,14 @@ def hodgkin_huxley(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("I", 0.2, 1.6, dict(v=(-2, 2), w=(-1, 2)))
 def fitzhugh_nagumo(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """FitzHugh 1961, Biophys. J. 1."""
     v, w = u
     return v - v**3 / 3 - w + p.I, 0.08 * (v + 0.7 - 0.8 * w)
 
 
+@line("I", 30, 45, dict(V=(-60, 40), w=(0, 0.6)))
 def morris_lecar(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Morris and Lecar 1981, Biophys. J. 35, with Rinzel and Ermentrout's homoclinic values."""
     V, w = u
@@ -36,12 +39,14 @@ def morris_lecar(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("I", 1, 4, dict(x=(-2, 2), y=(-12, 2), z=(0, 4)))
 def hindmarsh_rose(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Hindmarsh and Rose 1984, Proc. R. Soc. B 221: bursts that add spikes, and chaos."""
     x, y, z = u
     return y - x**3 + 3 * x**2 - z + p.I, 1 - 5 * x**2 - y, 0.006 * (4 * (x + 1.6) - z)
 
 
+@line("P", 0, 2.5, dict(e=(0, 0.5), i=(0, 0.5)))
 def wilson_cowan(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Wilson and Cowan 1972, Biophys. J. 12."""
 
@@ -55,6 +60,12 @@ def wilson_cowan(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line(
+    "drive",
+    -30,
+    400,
+    dict(y0=(0, 0.2), y1=(0, 40), y2=(0, 30), z0=(-3, 3), z1=(-300, 300), z2=(-300, 300)),
+)
 def jansen_rit(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Jansen and Rit 1995, Biol. Cybern. 73: a cortical column."""
 
@@ -72,6 +83,7 @@ def jansen_rit(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("I", 0.5, 4, dict(r=(0, 2), v=(-3, 2)), forcing_period=2.0)
 def montbrio(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Montbrió, Pazó and Roxin 2015, Phys. Rev. X 5: a forced population of spiking neurons."""
     r, v = u
@@ -79,6 +91,7 @@ def montbrio(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return 1 / np.pi + 2 * r * v, v**2 - 2.5 + 10.5 * r + drive - (np.pi * r) ** 2
 
 
+@line("VS", -46, -32, dict(V=(-70, -20), n=(0, 0.15), S=(0.15, 0.25)))
 def beta_cell(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Sherman, Rinzel and Keizer 1988, Biophys. J. 54, in its three-state form."""
 
@@ -93,12 +106,14 @@ def beta_cell(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("c", -1.05, -0.55, dict(v=(-2, 2), w=(-1, 1.5), y=(-0.1, 0.2)))
 def fitzhugh_rinzel(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Rinzel 1987, Lect. Notes Biomath. 71, with a faster slow state: elliptic bursts."""
     v, w, y = u
     return v - v**3 / 3 - w + y + 0.3125, 0.08 * (0.7 + v - 0.8 * w), 0.002 * (p.c - v - y)
 
 
+@line("I", -2, -1, dict(E=(0, 20), x=(0, 1), U=(0, 1)))
 def facilitation(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Cortes and others 2013, PNAS 110: a population with Tsodyks-Markram synapses."""
     E, x, used = u
@@ -110,6 +125,7 @@ def facilitation(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     )
 
 
+@line("I", 0, 10, dict(V=(-80, 10), n=(0, 0.7)))
 def persistent_sodium(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Izhikevich 2007, Dynamical Systems in Neuroscience: a saddle-node off a fast cycle."""
     V, n = u
@@ -117,6 +133,7 @@ def persistent_sodium(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     return p.I - 8 * (V + 80) - 20 * m * (V - 60) - 10 * n * (V + 90), (gate - n) / 0.16
 
 
+@line("eta", 4, 14, dict(x=(-0.7, 0.7), y=(-0.7, 0.7)))
 def theta_neurons(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Luke, Barreto and So 2013, Neural Comput. 25: the mean field of a network."""
     x, y = u
@@ -126,29 +143,3 @@ def theta_neurons(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         (x - 1) * y - 0.5 * real - drive * imaginary,
         (y * y - (x - 1) ** 2) / 2 - 0.5 * imaginary + drive * real,
     )
-
-
-_AXON = {"V": (-80, 40), "m": (0, 1), "h": (0, 1), "n": (0, 1)}
-_COLUMN = dict(y0=(0, 0.2), y1=(0, 40), y2=(0, 30), z0=(-3, 3), z1=(-300, 300), z2=(-300, 300))
-_BURSTER = {"x": (-2, 2), "y": (-12, 2), "z": (0, 4)}
-_ISLET = {"V": (-70, -20), "n": (0, 0.15), "S": (0.15, 0.25)}
-_MASS = {"r": (0, 2), "v": (-3, 2)}
-_ELLIPTIC = {"v": (-2, 2), "w": (-1, 1.5), "y": (-0.1, 0.2)}
-_SYNAPSES = {"E": (0, 20), "x": (0, 1), "U": (0, 1)}
-_DISC = dict.fromkeys("xy", (-0.7, 0.7))
-LINES = [
-    Line(Model(hodgkin_huxley, tuple(_AXON), {"I": 8}, _AXON), "I", 0, 170),
-    Line(Model(fitzhugh_nagumo, ("v", "w"), {"I": 1}, {"v": (-2, 2), "w": (-1, 2)}), "I", 0.2, 1.6),
-    Line(Model(morris_lecar, ("V", "w"), {"I": 38}, {"V": (-60, 40), "w": (0, 0.6)}), "I", 30, 45),
-    Line(Model(hindmarsh_rose, tuple(_BURSTER), {"I": 3}, _BURSTER), "I", 1, 4),
-    Line(Model(wilson_cowan, ("e", "i"), {"P": 1}, {"e": (0, 0.5), "i": (0, 0.5)}), "P", 0, 2.5),
-    Line(Model(jansen_rit, tuple(_COLUMN), {"drive": 120}, _COLUMN), "drive", -30, 400),
-    Line(Model(montbrio, tuple(_MASS), {"I": 3}, _MASS, forcing_period=2.0), "I", 0.5, 4),
-    Line(Model(beta_cell, tuple(_ISLET), {"VS": -38}, _ISLET), "VS", -46, -32),
-    Line(Model(fitzhugh_rinzel, tuple(_ELLIPTIC), {"c": -0.775}, _ELLIPTIC), "c", -1.05, -0.55),
-    Line(Model(facilitation, tuple(_SYNAPSES), {"I": -1.5}, _SYNAPSES), "I", -2, -1),
-    Line(
-        Model(persistent_sodium, ("V", "n"), {"I": 4}, {"V": (-80, 10), "n": (0, 0.7)}), "I", 0, 10
-    ),
-    Line(Model(theta_neurons, tuple(_DISC), {"eta": 10.75}, _DISC), "eta", 4, 14),
-]

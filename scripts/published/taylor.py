@@ -44,7 +44,9 @@ def integrator(model: Model, logged: np.ndarray) -> Any:
 
 def _evaluate(closed: ClosedJaxpr, arguments: Sequence[np.ndarray]) -> list[np.ndarray]:
     jaxpr = closed.jaxpr
-    values = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(_number, closed.consts), *arguments]))
+    values = dict(
+        zip([*jaxpr.constvars, *jaxpr.invars], [*map(_number, closed.consts), *arguments])
+    )
 
     def read(atom: Any) -> np.ndarray:
         return _number(atom.val) if isinstance(atom, Literal) else np.asarray(values[atom])

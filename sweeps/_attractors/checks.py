@@ -53,6 +53,8 @@ def _tested(
 
     cycles = _untested(attractors, label[trusted], Outcome.CYCLE)
     again = np.isin(label, confirmation.refuted(engine, problem, attractors, cycles))
+    tori = _untested(attractors, label[trusted], Outcome.TORUS)
+    again |= np.isin(label, confirmation.refuted_tori(engine, problem, attractors, tori))
     if again.any():
         confirmation.run_again(engine, problem, found, np.flatnonzero(again))
     again[undecided.try_again(engine, problem, found, ~(trusted | again))] = True

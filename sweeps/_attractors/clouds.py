@@ -52,7 +52,9 @@ def dense_overlap(system: System, a: np.ndarray, b: np.ndarray, torus: bool) -> 
     first, second = KDTree(points).query(points, k=2)[1].T
     nearest = np.where(first == np.arange(len(points)), second, first)
     in_first = np.arange(len(points)) < len(a)
-    return bool(np.mean(in_first[nearest] != in_first) > _MIXED_DENSE)
+    mixing = (in_first[nearest] != in_first).reshape(-1, SAMPLES).mean(axis=1)
+    # An intermittent orbit may pass only one stretch of its time where the other is.
+    return bool(mixing.mean() > _MIXED_DENSE or mixing.max() > _MIXED_SPARSE)
 
 
 def _embed(system: System, points: Values) -> Values:

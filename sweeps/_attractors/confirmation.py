@@ -1,7 +1,8 @@
-"""Shooting for each cycle once more, at a tighter tolerance.
+"""Looking at each cycle and torus once more, at a tighter tolerance.
 
 An orbit can magnify the solver's errors a millionfold within one period, as a canard does, and its
 multipliers do not show that. The cycle that was verified is then the solver's, not the model's.
+Beside a bifurcation, so may a torus be.
 """
 
 from dataclasses import replace
@@ -18,11 +19,16 @@ from sweeps._classify.state import Entry
 from sweeps._codes import Outcome, Reason
 from sweeps._dynamics.engine import Engine
 from sweeps._dynamics.follow import Section, follow
+from sweeps._dynamics.system import generic_direction
+from sweeps._dynamics.tangent import SAMPLES, Tangent, integrate_tangent
 
 # A quarter of what tells two cycles apart, so that the errors which remain cannot split one.
 _SAME_PERIOD, _SAME_RANGE = 5e-4, 5e-4  # of the period, and of the extent
 _CLOSED = 1e-6  # of a loop: ten tolerances, the least error that shooting allows for
 _STEP_MARGIN = 3  # times the steps that a finer turn should take
+_TORUS_STEPS = 2**15  # as long a segment as made it a torus
+_LEAST_CHANGE = 0.1  # e-foldings of its tangent over half of that, beyond their swings
+_SAME_TORUS = 2e-3  # of its extent: one that only the solver's errors make changes by far more
 
 
 def refuted(
@@ -74,6 +80,36 @@ def _retraced(
         closes = size(miss - late[:, None] * slope) < _CLOSED * loop_unit(system, extent)
         gaps = np.maximum(abs(turn.low - fate.low), abs(turn.high - fate.high))
         return cycles[turn.returned & closes & (size(gaps) < _SAME_RANGE * extent)]
+
+
+def refuted_tori(
+    engine: Engine, problem: Problem, attractors: Attractors, tori: np.ndarray
+) -> np.ndarray:
+    """Those of the `tori` from which a finer orbit goes on to something else.
+
+    One segment clears most. Only an orbit whose tangent or range changes on it is judged anew.
+    """
+    if not len(tori) or not problem.can_be_finer:
+        return tori[:0]
+    tori = tori[~_holds(engine, problem.finer, attractors[tori])]
+    case, fate = attractors.case[tori], attractors.fate[tori]
+    outcome = classify(engine, problem.finer, replace(case, y=fate.y)).outcome
+    return tori[(outcome != Outcome.TORUS) & (outcome <= Outcome.DIVERGED)]
+
+
+def _holds(engine: Engine, finer: Problem, tori: Attractors) -> np.ndarray:
+    fate, present = tori.fate, persists(tori.fate) * 1.0
+    steps = np.maximum(_TORUS_STEPS, SAMPLES * fate.turn_steps) * finer.settings.step_ratio(FINER)
+    start = on_limit_set(finer, tori.case, fate, steps)
+    start = start._replace(most_steps=2 * start.steps)
+    tangent = Tangent(present * generic_direction(finer.system.size), present)
+    run = integrate(engine, finer, integrate_tangent, fate.stiff, np.float64, start, tangent)
+    with np.errstate(invalid="ignore"):
+        _, early, _, late = run.growth.reshape(len(tori), 4, -1).swapaxes(0, 1)
+        swing = np.diff(late).std(axis=1)
+        flat = abs(late.mean(axis=1) - early.mean(axis=1)) < _LEAST_CHANGE + swing
+        gaps, extent = range_gaps(finer.system, replace(fate, low=run.low, high=run.high), fate)
+        return flat & (size(gaps) < _SAME_TORUS * extent)
 
 
 def run_again(engine: Engine, problem: Problem, found: Attractors, rows: np.ndarray) -> None:

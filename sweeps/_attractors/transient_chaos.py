@@ -14,7 +14,6 @@ from sweeps._codes import Outcome, Reason
 from sweeps._dynamics.engine import Engine
 
 _LONGER, _MOST_OF_BUDGET = 128, 2 / 3  # times the usual Lyapunov run; the rest is to close a cycle
-_PATIENT = 2**16  # steps of a Lyapunov run, beside which one more segment costs little
 # Escape from a chaotic saddle has no memory, so it comes as soon in many short
 # runs as in one of their total length. Those can run side by side.
 _ROUNDS, _BRANCHES = 3, 4
@@ -53,11 +52,11 @@ def test(
 
     Returns the cells in which a fate of `found` was changed.
     """
-    settings, grouped = problem.settings, (found, attractors, label)
+    settings, grouped = problem.settings, (found, label)
     budget = settings.long_budget
     steps = min(_LONGER * settings.chaos_steps, int(_MOST_OF_BUDGET * budget))
     changed = _run_sets_on(engine, problem.having(max_steps=budget), *grouped, in_doubt, steps)
-    if settings.chaos_steps < _PATIENT or not problem.can_be_finer:
+    if not problem.can_be_finer:
         return changed
     others = chaotic[~np.isin(attractors.case.cell[chaotic], changed)]
     return np.append(changed, _run_sets_on(engine, problem.finer, *grouped, others, 1))
@@ -67,7 +66,6 @@ def _run_sets_on(
     engine: Engine,
     problem: Problem,
     found: Attractors,
-    attractors: Attractors,
     label: np.ndarray,
     sets: np.ndarray,
     steps: int,
@@ -75,12 +73,12 @@ def _run_sets_on(
     """One orbit that leaves a set shows that it is no attractor, so the others are run on too."""
     if not len(sets):
         return sets
-    later = _first_to_leave(engine, problem, attractors[sets], steps)
+    witnesses = _least_chaotic(found, label, sets)
+    later = _first_to_leave(engine, problem, found[witnesses], steps)
     left = later.outcome != Outcome.CHAOS
     if not len(rows := np.flatnonzero(np.isin(label, sets[left]))):
         return rows
-    # The first row of each set is the orbit that has just been seen to leave.
-    ends, leaders = found.fate[rows], np.unique(label[rows], return_index=True)[1]
+    ends, leaders = found.fate[rows], np.searchsorted(rows, witnesses[left])
     ends[leaders] = later[left]
     if len(others := np.delete(np.arange(len(rows)), leaders)):
         budget = problem.settings.max_steps
@@ -90,6 +88,13 @@ def _run_sets_on(
     ends.steps += found.fate.steps[rows]
     found.fate[rows] = ends
     return found.case.cell[rows]
+
+
+def _least_chaotic(found: Attractors, label: np.ndarray, sets: np.ndarray) -> np.ndarray:
+    """On each of these ascending sets, the row that is likeliest to have entered a window."""
+    rows = np.flatnonzero(np.isin(label, sets))
+    rows = rows[np.lexsort((found.fate.lyapunov[rows], label[rows]))]
+    return rows[np.unique(label[rows], return_index=True)[1]]
 
 
 def _first_to_leave(engine: Engine, problem: Problem, found: Attractors, steps: int) -> Fates:

@@ -9,11 +9,12 @@ import numpy as np
 
 from sweeps._attractors.table import Attractors
 from sweeps._classify.classify import classify
-from sweeps._classify.problem import LEAST_BUDGET, Problem
+from sweeps._classify.problem import FINER, LEAST_BUDGET, Problem
 from sweeps._codes import Outcome, Reason
 from sweeps._dynamics.engine import Engine
 
 _SHARE = 0.5  # of the long budget: a cure comes soon or never, and the sweep ends with this run
+_TURNS, _LONGER = 2**11, 4  # a torus takes so many to show: slow turns get up to so much longer
 _CURABLE = Reason.STILL_MOVING, Reason.NEAR_BIFURCATION, Reason.EXPONENT_UNCLEAR
 
 
@@ -27,12 +28,25 @@ def try_again(engine: Engine, problem: Problem, found: Attractors, asked: np.nda
     rows = np.flatnonzero(open_ & (found.count > 0) & (fates.steps >= settings.max_steps))
     if not len(rows) or settings.max_steps < LEAST_BUDGET or not problem.can_be_finer:
         return rows[:0]
-    patient = problem.finer.having(max_steps=int(_SHARE * settings.long_budget))
     cell = found.case.cell
-    leaders = rows[np.unique(cell[rows], return_index=True)[1]]
-    decided = _run_on(engine, patient, found, leaders)
-    others = np.setdiff1d(rows[np.isin(cell[rows], cell[decided])], leaders)
-    return np.append(decided, _run_on(engine, patient, found, others))
+    first = np.isin(cell[rows], cell[fates.outcome == Outcome.TORUS])  # they may be on it too
+    first[np.unique(cell[rows], return_index=True)[1]] = True
+    decided = _run_patiently(engine, problem, found, rows[first])
+    others = rows[~first & np.isin(cell[rows], cell[decided])]
+    return np.append(decided, _run_patiently(engine, problem, found, others))
+
+
+def _run_patiently(
+    engine: Engine, problem: Problem, found: Attractors, rows: np.ndarray
+) -> np.ndarray:
+    budget = int(_SHARE * problem.settings.long_budget)
+    wanted = _TURNS * problem.settings.step_ratio(FINER) * found.fate.turn_steps[rows]
+    slow = np.isfinite(wanted) & (wanted > 2 * budget)
+    decided = [
+        _run_on(engine, problem.finer.having(max_steps=steps), found, part)
+        for part, steps in ((rows[~slow], budget), (rows[slow], _LONGER * budget))
+    ]
+    return np.concatenate(decided)
 
 
 def _run_on(engine: Engine, problem: Problem, found: Attractors, rows: np.ndarray) -> np.ndarray:

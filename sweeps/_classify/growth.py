@@ -16,7 +16,8 @@ MIN_Z_SCORE = 3.5  # standard errors; lower, and noisy tori pass as chaos
 _BLOCKS = 8  # of samples: enough for a variance, and each long enough to forget the one before
 _QUARTER = SAMPLES // 4
 _MOST_RISE = 0.75  # in a quarter; shear between tori stretches in proportion to time, by log(7/5)
-_LEAST_FALL, _FALL_IN_ERRORS = 0.1, 0.25  # over half a segment: more is a weakly stable cycle
+_LEAST_FALL = 0.1  # over half a segment, beyond the noise: more is a weakly stable cycle
+_QUARTER_ERROR = 0.25  # of the error of the total, between two quarters, if blocks are independent
 _ROUNDING = 1e-12  # of a state
 _RECOVERY = 1e-3  # of an absent species' logarithm over a segment: more is no noise
 _EVEN_PACE = 0.2  # of a segment's time, by which its halves may differ; at saddles it slows
@@ -42,11 +43,11 @@ class Growth(NamedTuple):
         late = (level[-1] - level[-3]) / (time[-1] - time[-3])
         return cls(total, duration, variance, level.reshape(4, -1).mean(axis=1), late)
 
-    @property
-    def keeps_its_length(self) -> Array:
-        rises = jnp.diff(self.quarters[1:])
-        shrinks = rises.sum() < -_LEAST_FALL - _FALL_IN_ERRORS * jnp.sqrt(self.variance)
-        return (norm(rises) < _MOST_RISE) & ~shrinks
+    def keeps_its_length(self, noises: float = 0) -> Array:
+        """But for so many standard errors of a quarter's level, on a tangent that only swings."""
+        rises, error = jnp.diff(self.quarters[1:]), _QUARTER_ERROR * jnp.sqrt(self.variance)
+        shrinks = rises.sum() < -_LEAST_FALL - (1 + noises) * error
+        return (norm(rises) < _MOST_RISE + noises * error) & ~shrinks
 
 
 def moves(run: TangentRun, absent: Array, rtol: Array) -> Array:

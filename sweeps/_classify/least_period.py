@@ -72,4 +72,6 @@ def restore_stable(trajectory: Trajectory, failed: Array) -> tuple[Trajectory, A
 
 def _back_to_longer(trajectory: Trajectory, where: Array) -> Trajectory:
     cleared = dict.fromkeys(("overlap", "damping", "longer_attracts"), 0)
-    return trajectory.having(where, shooting={"guess": trajectory.longer, "doubled": True} | cleared)
+    return trajectory.having(
+        where, shooting={"guess": trajectory.longer, "doubled": True} | cleared
+    )

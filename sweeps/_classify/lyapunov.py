@@ -36,6 +36,7 @@ _SHRINKING = -3  # e-foldings: there is a cycle to find, so the next run waits t
 # Tori.
 _TORUS_SEGMENT, _TORUS_TURNS = 2**15, 300  # in one, and in all: a shorter cycle would have closed
 _SAME_SPAN = 0.01  # over two segments; a slow spiral's changes by more
+_EARLIER_NOISES = 2  # allowed on all segments but the last: a bent torus's tangent swings widely
 _LEAST_ROTATIONS = 2  # close returns in a row with a multiplier near 1
 
 
@@ -66,7 +67,8 @@ def run_lyapunov(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, 
     trajectory = limits.check_breakdown(statics, trajectory, run.end)
     trajectory = limits.check_escape(statics, trajectory, run.end)
     live = ~trajectory.verdict.final
-    trajectory = trajectory.having(live, verdict={"reason": Reason.EXPONENT_UNCLEAR})
+    so_far = {"reason": Reason.EXPONENT_UNCLEAR, "turn_steps": trajectory.orbit.turn_steps}
+    trajectory = trajectory.having(live, verdict=so_far)
 
     growth, absent = Growth.of(run), _absent(system, trajectory)
     zero, moving = system.identically_zero(start.parameters), moves(run, absent, rtol)
@@ -77,9 +79,10 @@ def run_lyapunov(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, 
     tally = _tallied(before, steady & (growth.total > 0), run, growth)
     chaotic = stretching & _is_chaotic(trajectory, tally, growth)
     span = jnp.where(absent, 0, system.spans(run.low, run.high))
-    flat = steady & growth.keeps_its_length
+    level = steady & growth.keeps_its_length()
+    flat = level | (steady & ~stretching & growth.keeps_its_length(_EARLIER_NOISES))
     flat_steps = before.flat_steps + flat * run.end.steps
-    torus = flat & _is_torus(trajectory, span, run.end.steps, flat_steps)
+    torus = level & _is_torus(trajectory, span, run.end.steps, flat_steps)
 
     tally = updated(
         tally,

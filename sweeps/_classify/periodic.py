@@ -44,9 +44,10 @@ _RESOLVED = 100  # times its resolution: a multiplier so large gives the exponen
 _SHRUNK, _VANISHED = 0.5, 1 / 30  # of the loop: look for an equilibrium inside; it was a spiral
 _TILTED = 0.1  # a section whose normal has moved less is kept
 _ROTATION = 0.5  # a close return on a torus has a multiplier within this of 1
-# After so many steps, a return within this share of the loop that has none within this shows a fold,
-_SETTLED_STEPS, _CLOSE, _FOLD = 2**14, 2e-3, 0.9
-_OWED_FOR_A_FOLD = 2  # which so many more rotations outweigh: it may have been of a transient
+# After so many steps, a return within this share of the loop tells a fold from a rotation.
+_SETTLED_STEPS, _CLOSE = 2**14, 2e-3
+_FOLD = 0.9  # from 1 to its nearest multiplier: a torus that is merely bent seldom has more
+_OWED_FOR_A_FOLD = 2  # rotations, which outweigh it: it may have been part of a transient
 
 
 def shoot(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, Array]:

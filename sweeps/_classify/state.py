@@ -206,7 +206,9 @@ def templates(system: System) -> dict[str, Any]:
             (like(Ticket), "resume"),
         ),
         "recurrence": like(Recurrence, (flag, "aperiodic recurs")),
-        "shooting": like(Shooting, (guess, "guess"), (flag, "stepped leaving doubled longer_attracts")),
+        "shooting": like(
+            Shooting, (guess, "guess"), (flag, "stepped leaving doubled longer_attracts")
+        ),
         "longer": guess,
         "linear_map": like(
             LinearMap,

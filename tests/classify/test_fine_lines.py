@@ -13,6 +13,7 @@ from sweeps._classify import classify
 
 slow = pytest.mark.slow
 
+LARGE_MAP = {"chaos_steps": 2**14, "max_steps": 2**19}  # the budgets that one gets by default
 FORCING = 2 * np.pi / 0.81
 
 
@@ -82,6 +83,29 @@ def test_a_stiff_canard_is_one_cycle():
     np.testing.assert_allclose(result.attractor_period[:, 0], [3.80434, 3.86509], rtol=1e-3)
 
 
+def make_the_solver_err(monkeypatch, shift):
+    """At the default tolerance it sees the parameter shifted."""
+    tables = classify._tables
+
+    def erring(problem, cases, entry):
+        error = shift * (problem.settings.rtol > 1e-8)
+        return tables(problem, replace(cases, theta=cases.theta + error), entry)
+
+    monkeypatch.setattr(classify, "_tables", erring)
+
+
+@slow
+def test_a_torus_that_a_second_run_does_not_find_is_not_kept(monkeypatch):
+    """Adler's equation locks to its forcing if K exceeds the detuning, which is 0.5."""
+    model = Model(
+        lambda t, u, p: 1.5 + p.K * jnp.sin(t - u), "phase", {"K": 0.3},
+        angles="phase", forcing_period=2 * np.pi,
+    )  # fmt: skip
+    make_the_solver_err(monkeypatch, -0.2)
+    result = sweep(model, {"K": [0.41, 0.61]}, 2, **LARGE_MAP)
+    assert words(result.outcome).tolist() == [["torus"] * 2, ["cycle"] * 2], describe(result)
+
+
 @slow
 def test_chaos_that_a_second_run_does_not_find_is_not_kept(monkeypatch):
     """A solver that errs is stood in for by a first run at Rössler's chaotic c = 5.7."""
@@ -89,16 +113,10 @@ def test_chaos_that_a_second_run_does_not_find_is_not_kept(monkeypatch):
         lambda t, u, p: (-u[1] - u[2], u[0] + 0.2 * u[1], 0.2 + u[2] * (u[0] - p.c)),
         ("x", "y", "z"), {"c": 5.7}, {"x": (-5, 5), "y": (-5, 5), "z": (0, 1)},
     )  # fmt: skip
-    tables = classify._tables
-
-    def erring(problem, cases, entry):
-        error = 3.2 * (problem.settings.rtol > 1e-8)
-        return tables(problem, replace(cases, theta=cases.theta + error), entry)
-
-    monkeypatch.setattr(classify, "_tables", erring)
-    result = sweep(model, {"c": 2.5}, 2, chaos_steps=2**16)
+    make_the_solver_err(monkeypatch, 3.2)
+    result = sweep(model, {"c": 2.5}, 2, **LARGE_MAP)
     assert words(result.outcome).tolist() == ["cycle"] * 2, describe(result)
-    assert result.n_attractors == 1 and (result.steps > 2**16).all()
+    assert result.n_attractors == 1 and (result.steps > 2**14).all()
 
 
 @slow
@@ -107,7 +125,7 @@ def test_a_large_sweep_does_not_keep_a_chaotic_transient():
     i, j = np.array([(63, 73), (64, 79), (67, 68), (67, 72), (72, 54), (75, 40)]).T
     p, q = np.linspace(0.5, 6, 80)[i], np.linspace(0.2, 4, 80)[j]
     cells = dict(xr.Dataset({"p": ("cell", p), "q": ("cell", q)}))
-    result = sweep(models.food_chain, cells, 4, chaos_steps=2**14, max_steps=2**19)
+    result = sweep(models.food_chain, cells, 4, **LARGE_MAP)
     assert set(words(result.outcome).ravel()) == {"cycle"}, describe(result)
 
 
@@ -127,25 +145,67 @@ def test_chaos_is_tested_for_the_whole_time_though_in_many_short_runs():
 
 
 @slow
-def test_a_torus_of_a_stiff_model():
+@pytest.mark.parametrize("budget", [{}, LARGE_MAP])
+def test_a_torus_of_a_stiff_model(budget):
     """By Taylor integration its exponent is under 5e-5, and 200 peaks nearly all differ."""
     start = [9.083802, 14.036129, 0.025229, 0.136102]
-    result = sweep(PEROXIDASE, {"supply": [0.826, 0.827, 0.828]}, start)
+    result = sweep(PEROXIDASE, {"supply": [0.826, 0.827, 0.828]}, start, **budget)
     assert set(words(result.outcome)) == {"torus"}, describe(result)
+
+
+@slow
+def test_tori_near_a_resonance_are_not_left_undecided():
+    """Forced van der Pol, near 389, 197 and 177 periods. heyoka's orbits neither close nor part."""
+    model = Model(
+        lambda t, u, p: (u[1], 5 * (1 - u[0] ** 2) * u[1] - u[0] + 5 * jnp.cos(p.omega * t)),
+        ("x", "v"), {"omega": 4}, dict.fromkeys("xv", (-2, 2)),
+        forcing_period=lambda p: 2 * np.pi / p.omega,
+    )  # fmt: skip
+    result = sweep(model, {"omega": np.linspace(2, 6, 300)[[172, 243, 277]]}, 16, **LARGE_MAP)
+    assert set(words(result.outcome).ravel()) == {"torus"}, describe(result)
+
+
+def feedback_laser(t, u, p):
+    light, y, w = u
+    fed = (w + light) / (1 + 11 * (w + light))
+    return light * (y - 1), 1e-3 * (p.bias - y + fed - light * y), -2e-5 * (w + light)
+
+
+_LOOP = {"I": (0, 0.05), "y": (0.99, 1.01), "w": (-0.02, 0)}
+LASER = Model(feedback_laser, tuple(_LOOP), {"bias": 1.005}, _LOOP)
+
+
+@slow
+@pytest.mark.parametrize("rtol", [None, 1e-9])
+@pytest.mark.parametrize(
+    ("model", "cell", "period"),
+    [
+        (BRUSSELATOR, {"a": 0.06423076923076923}, 96 * FORCING),
+        (LASER, {"bias": 1.0252240802675585}, 232188.3),
+    ],
+)
+def test_a_doubled_cycle_in_a_narrow_window(model, cell, period, rtol):
+    """Its loops lie within 2e-6, and errors of 1e-7 make it chaotic. The periods are heyoka's."""
+    result = sweep(model, cell, 16, rtol=rtol, **LARGE_MAP)
+    assert result.n_attractors == 1, describe(result)
+    np.testing.assert_allclose(result.period, period, rtol=1e-5)
+
+
+@slow
+def test_an_intermittent_set_is_one():
+    """A shaken pendulum. heyoka's orbits change their sense of rotation every 10,000 time units."""
+    model = Model(
+        lambda t, u, p: (u[1], -0.1 * u[1] - (1 + p.drive * jnp.cos(2 * t)) * jnp.sin(u[0])),
+        ("angle", "v"), {"drive": 1}, {"v": (-3, 3)}, angles="angle", forcing_period=np.pi,
+    )  # fmt: skip
+    result = sweep(model, {"drive": 1.8093645 + np.linspace(0, 1e-5, 12)}, 16, **LARGE_MAP)
+    assert (result.n_attractors == 1).sum() >= 10, describe(result)
 
 
 @slow
 def test_a_thin_cycle_is_one_wherever_it_was_verified():
     """A laser with feedback: in the box, its loop is 70 times as long as it is wide."""
-
-    def field(t, u, p):
-        light, y, w = u
-        fed = (w + light) / (1 + 11 * (w + light))
-        return light * (y - 1), 1e-3 * (p.bias - y + fed - light * y), -2e-5 * (w + light)
-
-    box = {"I": (0, 0.05), "y": (0.99, 1.01), "w": (-0.02, 0)}
-    model = Model(field, tuple(box), {"bias": 1.005}, box)
-    result = sweep(model, {"bias": np.linspace(1.002, 1.03, 300)[24:44]}, 16)
+    result = sweep(LASER, {"bias": np.linspace(1.002, 1.03, 300)[24:44]}, 16)
     assert (result.n_attractors == 1).all() and (result.attractor == 0).all()
 
 
@@ -165,7 +225,7 @@ def test_the_twins_of_a_pitchfork_are_two_cycles():
 @slow
 def test_shooting_does_not_cut_across_to_a_focus_inside_a_torus():
     """Both attract here. Plain integration at 1e-11 takes the start below to the torus."""
-    result = sweep(BRUSSELATOR, {"a": 0.01}, 16, chaos_steps=2**14, max_steps=2**19)
+    result = sweep(BRUSSELATOR, {"a": 0.01}, 16, **LARGE_MAP)
     assert words(result.outcome)[10] == "torus", describe(result)
 
 
