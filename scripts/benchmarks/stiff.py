@@ -1,6 +1,7 @@
 """A stiff SBML model, classified by sweeps and merely integrated by libroadrunner.
 
-The model is the cell cycle of Tyson (1991), PNAS 88, 7328, with the rate constants of BioModels 5.
+The model is the cell cycle of Tyson (1991), PNAS 88, 7328, with the rate constants of BioModels 5
+and its two assignment rules, which sweeps also measures on each attractor.
 """
 
 import tempfile
@@ -28,12 +29,13 @@ CONSTANTS = {
 REACTIONS = (
     ("", "Y", "k1"),
     ("CP Y", "pM", "k3 * CP * Y"),
-    ("pM", "M", "pM * (k4p + k4 * (M / (C2 + CP + M + pM))^2)"),
+    ("pM", "M", "pM * (k4p + k4 * (M / CT)^2)"),
     ("M", "C2 YP", "k6 * M"),
     ("YP", "", "k7 * YP"),
     ("C2", "CP", "k8 * C2"),
     ("CP", "C2", "k9 * CP"),
 )
+RULES = {"CT": "C2 + CP + M + pM", "YT": "Y + YP + M + pM"}
 HORIZON = 1000  # minutes: 28 turns of the published cycle
 CHECK_TIME = 100
 PEER_RTOLS = 1e-6, 1e-7, 1e-8  # from its default, until its error is within three times ours
@@ -56,6 +58,10 @@ def sbml() -> str:
         species.setInitialConcentration(value)
     for name, value in CONSTANTS.items():
         add(model.createParameter(), name).setValue(value)
+    for name, formula in RULES.items():
+        add(model.createParameter(), name).setConstant(False)
+        (rule := model.createAssignmentRule()).setVariable(name)
+        rule.setMath(libsbml.parseL3Formula(formula))
     for number, (used, made, law) in enumerate(REACTIONS):
         reaction = add(model.createReaction(), f"r{number}")
         for name in used.split():

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from sweeps._model.formats.operations import operations
@@ -35,10 +34,16 @@ class Program:
             index: t if kind == "time" else (u if kind == "state" else p)[key]
             for index, (kind, _, key) in self._inputs
         }
-        traced = any(isinstance(value, jax.Array) for value in values.values())
-        as_array: Any = jnp.asarray if traced else np.float64
-        values = self._numbers | {index: as_array(value) for index, value in values.items()}
-        functions = operations(traced)
+        if any(isinstance(value, jax.Array) for value in values.values()):
+            return self._in_jax(values)
+        return self._compute({index: np.float64(value) for index, value in values.items()}, False)
+
+    @partial(jax.jit, static_argnums=0, inline=True)  # a sweep traces a field many times
+    def _in_jax(self, inputs: dict[int, Any]) -> tuple[Any, ...]:
+        return self._compute(inputs, True)
+
+    def _compute(self, inputs: dict[int, Any], traced: bool) -> tuple[Any, ...]:
+        values, functions = self._numbers | inputs, operations(traced)
         for index, (operation, operands, _) in self._arithmetic:
             values[index] = functions[operation](*[values[operand] for operand in operands])
         return tuple(values[index] for index in self.outputs)
