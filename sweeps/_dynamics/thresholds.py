@@ -25,6 +25,7 @@ EXTENSION = 0.009  # of a step: a crossing so far beyond its end is reached by e
 _NEAR_AN_END = 0.05  # of a step: further inside, a cubic is less accurate than the solver
 _NEAR_ZERO = 0.1  # of a margin's range over a step: the cubic is not trusted to part it from 0
 _AT_AN_END = 0.02  # of a step: so near, a turning point has the end's own accuracy
+_PROBE = 2**0.5 - 1  # of a step: at its very middle, a sawtooth often meets the cubic
 _MISFIT = 0.05  # of that range: a margin that its cubic misses by more is not resolved
 _SHARE_OF_TOLERANCE, _LAST_BITS = 1e-3, 16  # how far past its threshold an event may fire
 _NEWTON_STEPS = 3  # on the cubic; a root that needs more is found again in the shorter step
@@ -36,7 +37,7 @@ class Course(NamedTuple):
     """The margins over one step."""
 
     cubic: Cubic
-    misfit: Array  # of the cubic, in the middle
+    misfit: Array  # of the cubic, near the middle
 
     @classmethod
     def of(cls, margins: Margins, times: tuple[Array, Array], h: Array, path: Cubic) -> "Course":
@@ -44,7 +45,7 @@ class Course(NamedTuple):
         g1, d1 = jax.jvp(margins, (times[1], path.y1), (h, path.d1))
         # At a cusp, such as that of a distance, the chord stands in for the slope.
         cubic = Cubic(g0, g1, *(jnp.where(jnp.isfinite(d), d, g1 - g0) for d in (d0, d1)))
-        return cls(cubic, abs(margins(times[0] + 0.5 * h, path(0.5)) - cubic(0.5)))
+        return cls(cubic, abs(margins(times[0] + _PROBE * h, path(_PROBE)) - cubic(_PROBE)))
 
     @property
     def comes_near(self) -> Array:
