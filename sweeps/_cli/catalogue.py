@@ -19,7 +19,7 @@ def bundled_models() -> dict[str, Model]:
 
 
 def is_model_file(reference: str | Path) -> bool:
-    return Path(reference).suffix.lower() in (".xml", ".sbml", ".ode")
+    return Path(reference).suffix.lower() in (".xml", ".sbml", ".ode", ".dif", ".dis")
 
 
 def load_model(reference: str) -> Model:

@@ -78,6 +78,39 @@ def test_an_event_that_resizes_a_compartment_keeps_the_amounts(load):
     assert (halving.when(0, u, {}), halving.then(0, u, {})) == (0.25, (6, 6, 1))
 
 
+def test_a_brief_stimulus_is_not_stepped_over(load):
+    model = load("x'=heav(t-50)*heav(51-t)-x\ninit x=1")
+    found = sweeps.simulate(model, t=[0, 52]).trajectory.values[-1, 0]
+    assert found == pytest.approx((1 - np.exp(-1)) / np.e, rel=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "pulse",
+    ["heav(mod(t,100)-37.3)*heav(37.3+d-mod(t,100))", "heav(sin(2*pi*t/100)-cos(pi*d/100))"],
+)
+def test_a_brief_periodic_stimulus_makes_a_cycle(load, pulse):
+    model, widths = load(f"par d=1\nx'=1-x+{pulse}", forcing_period=100), np.array([0.1, 1, 10])
+    result = sweeps.sweep(model, {"d": widths}, initial={}, progress=False)
+    np.testing.assert_allclose(result.period, 100)
+    np.testing.assert_allclose(result.state_max.squeeze(), 2 - np.exp(-widths), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "stimulus",
+    ["a*x*heav(sin(t))/2", "if(sin(t)>0)then(1+a)else(1)", "exp(if(sin(t)>0)then(-x*a)else(0))"],
+)
+def test_a_stimulus_with_no_amplitude_leaves_the_model_autonomous(load, stimulus):
+    model = load(f"par a=1\nx'={stimulus}-x")
+    for a, margins in (0.0, {-1}), (0.5, {np.sin(2), -np.sin(2)}):
+        assert {float(event.when(2.0, [1.0], {"a": a})) for event in model.events} == margins
+
+
+def test_a_sawtooth_fires_at_each_tooth_however_long_the_steps(load):
+    model = load("x'=0\nglobal -1 mod(t,.7)-.35 {x=x+1}")
+    np.testing.assert_allclose(sweeps.simulate(model, t=[0, 2, 20]).trajectory[:, 0], [0, 2, 28])
+
+
 def test_events_pickle_and_count_in_the_identity(load):
     model = load(LEAKY)
     assert fingerprint(pickle.loads(pickle.dumps(model))) == fingerprint(model)

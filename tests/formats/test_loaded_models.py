@@ -112,8 +112,9 @@ def test_a_state_that_grows_for_ever_has_a_modest_box(load):
         (network("piecewise(k * A, time > 1, 0)"), False),  # B must be able to leave 0 later
         ("x'=r*x*(1-x)\npar r=1\ninit x=.1", True),
         ("x'=i-x\npar i=1", False),  # a sweep may make the input negative
+        ("x'=x*(1-x)\ns'=heav(x-.5)-s\ninit x=.1,s=1", False),  # s may sink deep, and then be fed
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_positivity(load, text, positive):
     assert load(text).populations == positive

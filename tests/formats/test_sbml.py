@@ -204,6 +204,11 @@ def test_the_rest_is_refused_by_name(load, cause):
         load(REFUSED[cause])
 
 
+def test_an_empty_list_is_harmless(load):
+    text = decay().replace("<kineticLaw>", "<listOfModifiers/><kineticLaw>")
+    assert load(text).state == ("A", "B")
+
+
 def test_a_package_that_is_only_declared_is_harmless(load):
     assert load(decay(root=f'xmlns:c="{COMP}" c:required="true"')).state == ("A", "B")
 

@@ -83,6 +83,21 @@ def test_an_event_at_time_0_makes_the_start_follow_a_parameter(load):
     assert [start({"a": 5}) for start in model.initial.values()] == [5, 15]
 
 
+def test_a_parameter_that_an_event_sets_moves_those_derived_but_no_later_assignment():
+    description = read_xpp("par a=1\n!b=2*a\n!c=x+1\nx'=b+c\ninit x=9\nglobal 1 x {a=3;x=a}")
+    ((_, (values,), _),) = description.events
+    assert evaluate(description, [description.rates["x"], values["x"]], [0, 4]) == (18, 4)
+
+
+def test_a_line_that_starts_with_a_percent_sign_is_a_comment():
+    assert rates("% gating, a=2\n%\n%% [Ca] in uM\n%[1..2]\n% each\nx[j]'=[j]\n%", [0, 0]) == (1, 2)
+
+
+def test_the_suffix_of_a_map(tmp_path):
+    (path := tmp_path / "halving.dif").write_text("x'=x/2")
+    assert sweeps.load_model(path).discrete
+
+
 def test_an_event_assigns_in_order_and_may_change_a_parameter():
     description = read_xpp("x'=a\ny'=0\npar a=1\nglobal -1 {x-2} {x=-5;y=x+y;a=2*a}")
     ((test, (values,), _),) = description.events
@@ -97,6 +112,11 @@ def test_maps_are_told_from_flows(text):
 
 def test_a_folded_variable_is_an_angle(load):
     assert load("x'=1-sin(x)/2\n@ fold=X,tor_per=6.28318531").angles == ("x",)
+    assert load("x(t+1)=x+1+sin(x)/3\n@ fold=x").angles == ("x",)
+
+
+def test_a_power_that_overflows_is_infinite(load):
+    assert load("par a=-2\nx'=1/(1+0^a)-x\ninit x=1").box["x"][1] >= 1
 
 
 def test_long_sums_and_chains_of_definitions():
@@ -156,6 +176,10 @@ def test_the_rest_is_refused_by_name_and_line(load, line):
         ("x(t+1)=x\nglobal 1 x {x=0}", "Line 2: A 'global' event in a map"),
         ("x'=1\nglobal 1 x-[1..101] {x=0}", "101 events"),
         ("x(t+1)=a\nf(u)=b\na=f(1)\nb=x", "'a' reads 'b' before"),
+        ("x'=1\ny'=x\n@ fold=x", "Line 3: Folding 'x', in which the formulas are not periodic"),
+        ("x'=1\ny'=0\nglobal 1 x-pi {y=1}\n@ fold=x", "not periodic"),
+        ("x'=0\ny'=1\nglobal 1 y {y=3;x=f(1)}\nf(u)=u+y", "Line 3: A function that reads 'y'"),
+        ("par a\n!b=a+x\nx'=b\nglobal 1 x {a=1}", "Deriving 'b'"),
         ("x'=f(x)\nf(u)=f(u+1)", "in terms of itself"),
         ("x[1..501]'=1", "limit is 500"),
         ("par a=1", "no differential equation"),
@@ -168,8 +192,8 @@ def test_refusals_of_the_whole_file(load, text, cause):
 
 
 SEED = """par a=1,b=2\nnumber n=2\nf(u,v)=if(u>v)then(u^n)else(heav(v))\nq=sum(0,n)of(i')\n!c=a/b
-x[1..2]'=f(x[j],a)-q*x[j]+c\ndy/dt=-y\ninit x1=1\ny(0)=2\naux z=shift(x1,1)\n@ t0=0,fold=y
-global 0 t {y=a}\nglobal -1 {x1-1} {x1=2;b=y}\n"""
+x[1..2]'=f(x[j],a)-q*x[j]+c\ndy/dt=-y\ninit x1=1\ny(0)=2\naux z=shift(x1,1)\n@ t0=0,fold=w
+w'=sin(w)\nglobal 0 t {y=a}\nglobal -1 {x1-1} {x1=2;b=y}\n"""
 PIECES = [
     *"()[]{}=,;'\\\n #%@!^*/-.&|<0129ejtxé\t",
     "..",

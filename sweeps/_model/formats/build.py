@@ -14,6 +14,7 @@ from sweeps._model.formats.linker import Linker
 from sweeps._model.formats.pilot import Dynamics
 from sweeps._model.formats.program import Program, Scalar, of_parameters
 from sweeps._model.formats.resets import fired_at_start, link_resets
+from sweeps._model.formats.stimuli import stops_at_switches
 from sweeps._model.model import Model
 
 # A Jacobian is dense, and every trajectory of a sweep carries all the parameters.
@@ -34,7 +35,7 @@ def build_model(
 
     linker = Linker(description)
     field = linker.program(description.rates.values())
-    jumps = link_resets(linker)
+    jumps, stops = link_resets(linker), stops_at_switches(linker, field)
     starts = fired_at_start(linker, linker.program(state, at_start=True), jumps)
     observables = {  # XPP lets one have the name of a state or parameter
         f"aux_{name}" if name in state or name in parameters else name: Scalar(
@@ -46,7 +47,7 @@ def build_model(
     dynamics = Dynamics(field, jumps, description.discrete)
     domain = find_domain(dynamics, start, parameters, description.signed_parameters)
     if populations is None:
-        populations = domain.positive and not any(map(_reaches_below_zero, box.values()))
+        populations = domain.positive and not (stops or any(map(_reaches_below_zero, box.values())))
     derived = {
         name: (0.0, max(-low, high)) if populations and low < 0 else (low, high)
         for name, (low, high) in zip(state, domain.box)
@@ -66,7 +67,10 @@ def build_model(
         observables=observables,
         labels=description.labels,
         discrete=description.discrete,
-        events=[Event(when=Scalar(jump.margin), then=jump.new_state) for jump in jumps],
+        events=[
+            *(Event(when=Scalar(jump.margin), then=jump.new_state) for jump in jumps),
+            *stops,
+        ],
     )
 
 

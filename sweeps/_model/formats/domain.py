@@ -112,8 +112,10 @@ class _Probe:
         own, other = self.inflows(box, self.p), self.inflows(box, varied)
         if not (own >= 0).all() or (other < 0).any():
             return False
-        # A logarithm leaves 0 only if it is fed from the outset, not later by a switch.
+        # A logarithm leaves 0, or the depths, only if it is fed all along, not later by a switch.
         switches = any(step.operation in _SWITCHES for _, step in self.field.needed)
+        if switches and ((own > 0).any(axis=1) & (own == 0).any(axis=1)).any():
+            return False
         return not ((switches or self.field.reads("time")) and (start == 0).any())
 
 

@@ -14,7 +14,7 @@ from sweeps._model.formats.description import (
     unsupported,
     unwind,
 )
-from sweeps._model.formats.operations import on_numbers
+from sweeps._model.formats.operations import INEQUALITIES, on_numbers
 from sweeps._model.formats.program import Program, Step
 
 # The derivatives of y = operation(a, b, c) by each operand. None, or no entry, where y may jump.
@@ -65,18 +65,18 @@ class Linker:
         for index, (operation, operands, value) in program.needed:
             if operands:
                 self._count_visit()
-                new[index] = self._operation(operation, *map(new.__getitem__, operands))
+                new[index] = self.operation(operation, *map(new.__getitem__, operands))
             elif operation == "state":
                 new[index] = state.outputs[value]
             else:
-                new[index] = self._number(0.0) if operation == "time" and at_start else index
+                new[index] = self.number(0.0) if operation == "time" and at_start else index
         return Program(self.steps, tuple(map(new.__getitem__, program.outputs)))
 
     def either(self, margin: Program, a: Program, b: Program) -> Program:
         """`a` where the margin is positive, and `b` elsewhere."""
-        test = self._operation("gt", *margin.outputs, self._number(0.0))
+        test = self.operation("gt", *margin.outputs, self.number(0.0))
         pairs = zip(a.outputs, b.outputs)
-        return Program(self.steps, tuple(self._operation("where", test, *pair) for pair in pairs))
+        return Program(self.steps, tuple(self.operation("where", test, *pair) for pair in pairs))
 
     def _count_visit(self) -> None:
         self._visits += 1
@@ -88,7 +88,7 @@ class Linker:
     def _link(self, tree: Expression, local: Mapping[str, int], at_start: bool) -> Recursion[int]:
         self._count_visit()
         if isinstance(tree, float):
-            return self._number(tree)
+            return self.number(tree)
         if isinstance(tree, str):
             if tree in local:
                 return local[tree]
@@ -99,7 +99,7 @@ class Linker:
             return (yield self._once(tree.function, key, lambda: self._apply(*key)))
         match tree.operation:
             case "time":
-                return self._number(0.0) if at_start else self._add(Step("time"))
+                return self.number(0.0) if at_start else self._add(Step("time"))
             case "initial":
                 return (yield self._link(tree.arguments[0], local, True))
             case "margin":
@@ -108,7 +108,7 @@ class Linker:
                 rate = yield self._rate((yield self._link(tree.arguments[0], local, False)))
                 return (yield self._started(rate)) if at_start else rate
         operands = yield from each(self._link(part, local, at_start) for part in tree.arguments)
-        return self._operation(tree.operation, *operands)
+        return self.operation(tree.operation, *operands)
 
     def _once(self, name: str, key: Hashable, link: Callable[[], Recursion[int]]) -> Recursion[int]:
         if key not in self._linked:
@@ -155,7 +155,7 @@ class Linker:
         operation, operands, value = self.steps[index]
         if operation == "state":
             return (yield self._link(list(self.description.rates.values())[value], {}, False))
-        total = self._number(float(operation == "time"))
+        total = self.number(float(operation == "time"))
         local = dict(zip("abc", operands), y=index)
         for operand, partial in zip(operands, _PARTIALS.get(operation, [None] * 3)):
             change = yield self._rate(operand)
@@ -167,7 +167,7 @@ class Linker:
                     "give its species only substance units, or use a rate rule",
                 )
             slope = yield self._link(partial, local, False)
-            total = self._operation("add", total, self._operation("mul", slope, change))
+            total = self.operation("add", total, self.operation("mul", slope, change))
         return total
 
     def _margin(self, index: int, negated: bool = False) -> Recursion[int]:
@@ -179,13 +179,13 @@ class Linker:
         if operation in ("and", "or"):
             parts = yield from each(self._margin(operand, negated) for operand in operands)
             every = (operation == "and") != negated
-            return self._operation("minimum" if every else "maximum", *parts)
-        if operation in ("gt", "ge", "lt", "le"):
+            return self.operation("minimum" if every else "maximum", *parts)
+        if operation in INEQUALITIES:
             above, or_equal = (operation[0] == "g") != negated, (operation[1] == "e") != negated
-            gap = self._operation("sub", *(operands if above else operands[::-1]))
-            on_it = self._operation("eq", gap, self._number(0.0))
-            raised = self._operation("mul", on_it, self._number(_ON_THE_THRESHOLD))
-            return self._operation("add", gap, raised) if or_equal else gap
+            gap = self.operation("sub", *(operands if above else operands[::-1]))
+            on_it = self.operation("eq", gap, self.number(0.0))
+            raised = self.operation("mul", on_it, self.number(_ON_THE_THRESHOLD))
+            return self.operation("add", gap, raised) if or_equal else gap
         rates = list(self.description.rates.values())
         for _, (kind, _, value) in Program(self.steps, (index,)).needed:
             if kind == "time" or (kind == "state" and rates[value] != 0):
@@ -194,7 +194,7 @@ class Linker:
                     "write it with <, >, 'and', 'or' and 'not'",
                 )
         sign = -1.0 if negated else 1.0
-        return self._operation("where", index, self._number(sign), self._number(-sign))
+        return self.operation("where", index, self.number(sign), self.number(-sign))
 
     def _started(self, index: int) -> Recursion[int]:
         """The value of a step at the start."""
@@ -205,13 +205,13 @@ class Linker:
         if operation == "state":
             return (yield self._link(list(self._states)[value], {}, True))
         if not operands:
-            return self._number(0.0) if operation == "time" else index
-        return self._operation(operation, *(yield from each(map(self._started, operands))))
+            return self.number(0.0) if operation == "time" else index
+        return self.operation(operation, *(yield from each(map(self._started, operands))))
 
-    def _operation(self, operation: str, *operands: int) -> int:
+    def operation(self, operation: str, *operands: int) -> int:
         values = [self._value(operand) for operand in operands]
         if None not in values:
-            return self._number(on_numbers(operation, *values))  # type: ignore[arg-type]
+            return self.number(on_numbers(operation, *values))  # type: ignore[arg-type]
         if operation == "where" and (values[0] is not None or operands[1] == operands[2]):
             return operands[1 if values[0] else 2]
         if operation in _NEUTRAL and values[1] == _NEUTRAL[operation]:
@@ -224,7 +224,7 @@ class Linker:
         step = self.steps[index]
         return step.value if step.operation == "number" else None
 
-    def _number(self, number: float) -> int:
+    def number(self, number: float) -> int:
         return self._add(Step("number", value=number))
 
     def _add(self, step: Step) -> int:

@@ -19,6 +19,7 @@ from sweeps._model.model import Model
 from sweeps._model.text import decode
 
 MAX_BYTES = 20_000_000
+_MAP_SUFFIXES = ".dif", ".dis"  # to XPP, such a file holds a map however it is written
 
 
 def load_model(
@@ -62,7 +63,7 @@ def read_description(path: Path) -> Description:
     if not text.lstrip().startswith("<"):
         if path.suffix.lower() in (".xml", ".sbml"):
             raise InputError("It is not XML: choose an SBML file.")
-        description = read_xpp(text)
+        description = read_xpp(text, discrete=path.suffix in _MAP_SUFFIXES)
     elif find_spec("libsbml") is None:
         raise InputError("Reading SBML needs libsbml: pip install 'basin-sweeps[sbml]'.")
     else:

@@ -16,7 +16,8 @@ _NAMED_AS_IN_NUMPY = (
     *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "arctan2"),
     *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh", "minimum", "maximum"),
 )
-COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
+INEQUALITIES = "lt", "le", "gt", "ge"
+COMPARISONS = *INEQUALITIES, "eq", "ne"
 
 
 @cache
@@ -36,7 +37,7 @@ def operations(traced: bool) -> dict[str, Callable[..., Any]]:
         **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg")},
         **{name: test(getattr(operator, name)) for name in COMPARISONS},
         "div": operator.truediv,
-        "pow": _power,
+        "pow": _power if traced else xp.power,
         "and": test(lambda a, b: (a != 0) & (b != 0)),
         "or": test(lambda a, b: (a != 0) | (b != 0)),
         "not": test(lambda a: a == 0),

@@ -12,8 +12,9 @@ from sweeps._model.formats.description import MAX_NESTING, unsupported
 _MAX_ELEMENTS = 300_000  # a few seconds of reading
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ (.*)")
 _DRAWING_PACKAGES = ("layout", "render")  # they say how to draw the network, and hold no maths
-# libsbml's codes for faults in annotations, notes, SBO terms and meta ids, which change no result.
-_HARMLESS = {*range(10401, 10500), *range(10801, 10900), 10307, 10308, 10309}
+# libsbml's codes for faults in annotations, notes, SBO terms and meta ids, and for empty lists.
+# None changes a result.
+_HARMLESS = {*range(10401, 10500), *range(10801, 10900), 10307, 10308, 10309, 20203, 21103, 21123}
 
 
 def read_document(text: str) -> Any:

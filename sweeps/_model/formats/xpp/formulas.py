@@ -115,10 +115,13 @@ class Names:
     def resolve(self, tree: Any, local: Mapping[str, Expression] | None = None) -> Expression:
         return unwind(self._resolve(tree, local or {}))
 
-    def _resolve(self, tree: Any, local: Mapping[str, Expression]) -> Recursion[Expression]:
+    def count_visit(self) -> None:
         self._visits += 1
         if self._visits > 2 * MAX_OPERATIONS:
             raise InputError(f"The file has over {MAX_OPERATIONS:,} operations: simplify it.")
+
+    def _resolve(self, tree: Any, local: Mapping[str, Expression]) -> Recursion[Expression]:
+        self.count_visit()
         if isinstance(tree, Token):
             return float(tree) if tree.type == "NUMBER" else self._value(str(tree), local)
 

@@ -40,7 +40,8 @@ def statements(text: str) -> list[Line]:
                     f"With its arrays written out, the file has over {MAX_CHARACTERS:,} "
                     "characters: make the model smaller."
                 )
-            found.append(Line(line.number, _INDEX.sub(partial(_index, j), line.text)))
+            if not line.text.startswith("%"):  # XPP passes over these, so they serve as comments
+                found.append(Line(line.number, _INDEX.sub(partial(_index, j), line.text)))
     return found
 
 

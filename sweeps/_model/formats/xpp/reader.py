@@ -20,6 +20,7 @@ from sweeps._model.formats.description import (
 from sweeps._model.formats.linker import Linker
 from sweeps._model.formats.xpp.formulas import NAME, NUMBER, RESERVED, Names, parse
 from sweeps._model.formats.xpp.lines import at_line, statements
+from sweeps._model.formats.xpp.uses import Uses, unrepeating_angle
 
 _matches = partial(re.fullmatch, flags=re.IGNORECASE | re.ASCII)
 
@@ -37,19 +38,19 @@ _REFUSED = {
 _WITHOUT_EFFECT = ("b", "se", "on")  # boundary conditions, named sets and the choice of output
 
 
-def read_xpp(text: str) -> Description:
-    return _Reader().read(text)
+def read_xpp(text: str, discrete: bool = False) -> Description:
+    return _Reader(discrete).read(text)
 
 
 class _Reader:
     """Reads in two passes, since a formula may use a name that is declared below it."""
 
-    def __init__(self) -> None:
-        self.result, self.names = Description(), Names()
+    def __init__(self, discrete: bool) -> None:
+        self.result, self.names = Description(discrete=discrete), Names()
         self.line = 0
         self.second_pass: list[tuple[int, Callable[[], None]]] = []
         self.rows: dict[str, list[str]] = defaultdict(list)  # the names of each kind, in order
-        self.uses: dict[str, set[str]] = {}  # by each function and fixed quantity
+        self.uses = Uses()
         self.options: dict[str, tuple[int, str]] = {}
         self.starts_by_event: dict[str, Expression] = {}
 
@@ -59,11 +60,15 @@ class _Reader:
                 self._read_statement(statement)
         if not self.result.rates:
             raise InputError("It holds no differential equation: add one, such as x'=-x.")
-        for line, finish in self.second_pass:
+        for line, finish in self.second_pass:  # which may add to it
+            self.line = line
             with at_line(line):
                 finish()
         self.result.initial |= self.starts_by_event
-        self._check_options()
+        self._hold_derived()
+        self._check_start_time()
+        if self.result.angles:
+            self._check_angles()
         if self.result.discrete:
             self._check_order()
         return self.result
@@ -125,7 +130,7 @@ class _Reader:
             self._later(self._define_function, name, arguments, tree)
         elif fixed := _matches(rf"(!?)({NAME})", left):
             self._declare(fixed[2], "derived" if fixed[1] else "fixed", fixed[2])
-            self._later(self._define, fixed[2], tree, bool(fixed[1]))
+            self._later(self._define, fixed[2], tree)
         else:
             raise InputError(f"Cannot read {left[:40]!r} on the left of '=': correct it.")
 
@@ -177,17 +182,20 @@ class _Reader:
     def _set_rate(self, name: str, tree: Any) -> None:
         self.result.rates[name] = self.names.resolve(tree)
 
-    def _define(self, name: str, tree: Any, derived: bool) -> None:
-        self.uses[name.lower()] = self.names.used = set()
-        value, self.names.used = self.names.resolve(tree), set()
-        self.result.definitions[name] = call("initial", value) if derived else value
+    def _resolve(self, tree: Any, local: dict[str, Expression]) -> tuple[Expression, set[str]]:
+        """Also returns the names that the formula uses."""
+        self.names.used = set()
+        value = self.names.resolve(tree, local)
+        return value, set(self.names.used)
+
+    def _define(self, name: str, tree: Any) -> None:
+        self.result.definitions[name], self.uses[name.lower()] = self._resolve(tree, {})
 
     def _define_function(self, name: str, arguments: list[str], tree: Any) -> None:
         # No name in the file has a space, so an argument cannot be taken for one.
-        local = {argument: f"argument {argument}" for argument in arguments}
-        self.uses[name] = self.names.used = set()
-        body, self.names.used = self.names.resolve(tree, local), set()
-        self.result.functions[name] = Function(tuple(map(local.__getitem__, arguments)), body)
+        renamed = tuple(f"argument {argument}" for argument in arguments)
+        body, self.uses[name] = self._resolve(tree, dict(zip(arguments, renamed)))
+        self.result.functions[name] = Function(renamed, body)
 
     def _add_observable(self, name: str, tree: Any) -> None:
         if not _matches(r"[\w.()]+", name) or name in self.result.observables:
@@ -203,11 +211,15 @@ class _Reader:
             raise unsupported("An event of sign 0, other than 'global 0 t',", "use 1 or -1")
         if sign and self.result.discrete:
             raise unsupported("A 'global' event in a map", "write it with if/then/else")
-        values: dict[str, Expression] = {}  # each assignment sees those before it
+        values: dict[str, Expression] = {}
+        assigned: dict[str, Expression] = {}  # the variables, which later assignments see at once
         for name, formula in assignments:
             self._vary_if_parameter(name)
-            local = {state.lower(): value for state, value in values.items()}
-            values[self._state(name)] = self.names.resolve(formula, local)
+            value, used = self._resolve(formula, assigned)
+            self._later(self._check_calls, used, set(assigned))  # once all are defined
+            values[self._state(name)] = value
+            if name.lower() in self.rows["state"]:
+                assigned[name.lower()] = value
         if sign == 0:  # it fires at once, which is how a start is made to follow parameters
             self.starts_by_event |= values
         else:
@@ -219,11 +231,42 @@ class _Reader:
             self.result.initial[spelt] = self.result.parameters.pop(spelt)
             self.result.rates[spelt] = spelt if self.result.discrete else 0.0
 
-    def _check_options(self) -> None:
+    # With all formulas known.
+
+    def _hold_derived(self) -> None:
+        """XPP works each out at the start, and again when an event sets a parameter."""
+        varied = [
+            name for name in self.rows["constant"] if self.names.values[name] in self.result.rates
+        ]
+        flowing, reset = self.uses.users_of([*self.rows["state"], "t"]), self.uses.users_of(varied)
+        for name in (name for name in self.rows["derived"] if name in flowing):
+            if name in reset:
+                raise unsupported(
+                    f"Deriving {name!r} from a variable and a parameter that events set"
+                )
+            spelt = str(self.names.values[name])
+            self.result.definitions[spelt] = call("initial", self.result.definitions[spelt])
+
+    def _check_calls(self, used: set[str], assigned: set[str]) -> None:
+        if read := self.uses.within_calls(used, self.names) & assigned:
+            raise unsupported(
+                f"A function that reads {min(read)!r} just after the event sets it",
+                "pass that as an argument",
+            )
+
+    def _check_angles(self) -> None:
         line, period = self.options.get("tor_per", (0, "6.283185"))
         with at_line(line):
-            if self.result.angles and abs(_number("tor_per", period) - 2 * math.pi) > 0.01:
+            if abs(_number("tor_per", period) - 2 * math.pi) > 0.01:
                 raise unsupported("Folding with a period other than 2π", "rescale the variable")
+        with at_line(self.options["fold"][0]):
+            if name := unrepeating_angle(self.result):
+                raise unsupported(
+                    f"Folding {name!r}, in which the formulas are not periodic,",
+                    "reset it with a 'global' event instead",
+                )
+
+    def _check_start_time(self) -> None:
         line, start = self.options.get("t0", (0, "0"))
         with at_line(line):
             formulas = [*self.result.rates.values()]
@@ -234,13 +277,12 @@ class _Reader:
 
     def _check_order(self) -> None:
         """XPP gives a fixed quantity that is read too early its previous value."""
-        waiting, seen = set(self.rows["fixed"]), set[str]()
+        waiting = set(self.rows["fixed"])
         for name in self.rows["fixed"]:
-            reached = set(self.uses[name])
-            while functions := (reached & self.names.functions.keys()) - seen:
-                seen |= functions
-                reached = reached.union(*(self.uses[function] for function in functions))
-            if early := reached & waiting:
+            if (
+                early := (self.uses[name] | self.uses.within_calls(self.uses[name], self.names))
+                & waiting
+            ):
                 raise InputError(f"{name!r} reads {min(early)!r} before it is set: swap them.")
             waiting.remove(name)
 
