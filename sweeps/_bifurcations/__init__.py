@@ -1,11 +1,11 @@
 """Bifurcation analysis: saddles, unstable cycles, and where they change.
 
-- levels, kernels, system: the field on one level of its totals, compiled, and its faces
+- levels, rowwise, kernels, system: the field on one level of its totals, compiled, and its faces
 - roots, return_map, seeds, guesses: finding equilibria and cycles with no guess from the user
 - collocation, floquet, cycle: a cycle on a mesh, and its multipliers
 - normal_forms, multipliers: the kind of one bifurcation, of an equilibrium and of a cycle
-- continuation, tracing, window: following a curve of solutions through a range of parameters
-- steady, periodic, connections, loops: the equations of each kind of curve
+- continuation, tracing, locating, window: following a curve of solutions, and finding its events
+- steady, periodic, multiplier_branch, connections, loops: the equations of each kind of curve
 - line, plane, ledger: the search in one parameter and in two; its budget, and what it left open
 - maps: the same for the orbits of maps
 - boundaries: the check against a region map

@@ -5,14 +5,22 @@ obeys the differential equation. See Doedel, Keller and Kernévez (1991), Numeri
 control of bifurcation problems II. Arrays run over [interval, point, state].
 """
 
-from functools import lru_cache
+from collections.abc import Callable
+from copy import copy
+from functools import cache, lru_cache
+from types import ModuleType
+from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 from numpy.polynomial import legendre
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from sweeps._bifurcations.continuation import Lost
+from sweeps._bifurcations.rowwise import Rowwise
+from sweeps._dynamics import linear_algebra
 
 # Even, so that however long an interval is, it never flips the sign of a decaying perturbation.
 DEGREE = 6
@@ -24,6 +32,9 @@ _TO_POWERS = np.linalg.inv(np.vander(NODES - 0.5, increasing=True))
 _AT_END = _TO_LEGENDRE.sum(0)
 _slopes = 2 * legendre.legval(_gauss, legendre.legder(_TO_LEGENDRE)).T
 _INTEGRAL = np.linalg.inv(_slopes[:, 1:])  # from slopes to values: the Gauss method's tableau
+# From the changes since the start at the Gauss points, to those at all points and at the end.
+_TO_ALL = np.vstack([np.eye(DEGREE + 1), _AT_END])[:, 1:]
+_MOST_COMPILED = 5  # states: beyond, LAPACK solves an interval faster than a lane does
 
 
 def evaluate(points: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -42,66 +53,76 @@ def errors(points: np.ndarray) -> np.ndarray:
     return np.abs(_TO_LEGENDRE[-1, 1:] @ (points[:, 1:] - points[:, :1]))
 
 
-def integrated(durations: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """The change from the start of each interval to its Gauss points, given the slopes there."""
-    flat = slopes.reshape(len(slopes), DEGREE, -1)
-    return (durations[:, None, None] * (_INTEGRAL @ flat)).reshape(slopes.shape)
-
-
-def responses(durations: np.ndarray, jacobians: np.ndarray, pushes: np.ndarray) -> np.ndarray:
+def responses(
+    durations: np.ndarray, points: np.ndarray, jacobians: np.ndarray, slopes: np.ndarray
+) -> np.ndarray:
     """Solve the linearised equations on each interval alone (condensation of parameters).
 
-    The result runs over [interval, point, state, cause]. The causes are a change in each state at
-    the start, and then the last axis of `pushes`, which are added at the Gauss points.
+    `slopes` has the rates and then their derivatives by parameters along its last axis. The result
+    runs over [interval, point, state, cause], with the end of the interval as one more point. The
+    causes are a change in each state at the start, in the log duration and in each parameter, and
+    last the residual.
     """
-    count, _, n, _ = jacobians.shape
-    scaled = (-durations[:, None, None, None] * jacobians).transpose(0, 2, 1, 3)
-    matrices = (_INTEGRAL[:, None, :, None] * scaled[:, None]).reshape(count, -1)
-    matrices[:, :: DEGREE * n + 1] += 1
-    result = np.zeros((count, DEGREE + 1, n, n + pushes.shape[-1]))
-    result[..., :n], result[:, 1:, :, n:] = np.eye(n), pushes
+    count, _, n = points.shape
+    moves = (points[:, 1:] - points[:, :1])[..., None]
+    lengths = np.broadcast_to(durations[:, None, None, None], moves.shape)
+    columns = np.concatenate([jacobians[:, 1:], slopes[:, 1:], moves, lengths], axis=-1)
+    if n <= _MOST_COMPILED:
+        return _condenser(n, columns.shape[-1])(columns.reshape(count, -1))
     try:
-        solved = np.linalg.solve(
-            matrices.reshape(count, DEGREE * n, -1), result[:, 1:].reshape(count, DEGREE * n, -1)
-        )
+        return _condensed(columns, np, np.linalg.solve)
     except np.linalg.LinAlgError as error:
         raise Lost from error
-    result[:, 1:] = solved.reshape(count, DEGREE, n, -1)
-    return result
 
 
-def at_ends(response: np.ndarray) -> np.ndarray:
-    """Of `responses`: [interval, state, cause]."""
-    count, _, n, _ = response.shape
-    return (_AT_END @ response.reshape(count, DEGREE + 1, -1)).reshape(count, n, -1)
+@cache
+def _condenser(n: int, width: int) -> Rowwise:
+    def solve(matrices: Array, sides: Array) -> Array:
+        return linear_algebra.solve(matrices[0], sides[0], singular=False).x
+
+    def condense(row: Array) -> Array:
+        return _condensed(row.reshape(1, DEGREE, n, width), jnp, solve)[0]
+
+    return Rowwise(condense, f"{n} {width}", n, DEGREE * n * width)
 
 
-def solve_cyclic(
-    own: np.ndarray, previous: np.ndarray, by_parameter: np.ndarray, right: np.ndarray
-) -> np.ndarray:
-    """All solutions of own[j] x[j] + previous[j] x[j - 1] + by_parameter[j] p = right[j].
+def _condensed(columns: Any, xp: ModuleType, solve: Callable[[Any, Any], Any]) -> Any:
+    """In NumPy or in JAX."""
+    count, _, n, _ = columns.shape
+    size, scaled = DEGREE * n, columns[..., :-2] * columns[..., -1:]
+    couplings = _INTEGRAL[:, None, :, None] * scaled[..., :n].swapaxes(1, 2)[:, None]
+    # A change at the start moves every point with it, and the equations correct that.
+    pushes = (_INTEGRAL @ scaled.reshape(count, DEGREE, -1)).reshape(scaled.shape)
+    sides = xp.concatenate([pushes, pushes[..., n : n + 1] - columns[..., -2:-1]], axis=-1)
+    matrices = np.eye(size) - couplings.reshape(count, size, size)
+    solved = solve(matrices, sides.reshape(count, size, -1)).reshape(count, DEGREE, -1)
+    return (_TO_ALL @ solved).reshape(count, DEGREE + 2, n, -1) + np.eye(n, sides.shape[-1])
+
+
+def solve_cyclic(rows: np.ndarray) -> np.ndarray:
+    """All solutions of A[j] x[j] + B[j] x[j + 1] + C[j] p = r[j], where rows[j] is [A, C, r, B].
 
     The columns, each [x, p], are one solution and then a basis of what may be added to it.
     """
-    count, size, free = by_parameter.shape
-    order, indices, starts, places, border = _pattern(count, size, free)
-    entries = np.concatenate([own.ravel(), previous.ravel(), by_parameter.ravel(), border])
-    if not np.isfinite(entries).all():
+    count, size, width = rows.shape
+    free = width - 2 * size - 1
+    if not np.isfinite(rows.sum()):
         raise Lost
-    total = count * size + free
-    sides = np.zeros((total, 1 + free))
-    sides[places[: count * size], 0] = right.ravel()
-    sides[count * size :, 1:] = np.eye(free)
+    blank, order, places, border = _pattern(count, size, free)
+    matrix = copy(blank)  # a new one would check its indices, which takes as long as to solve
+    matrix.data = np.concatenate([rows.ravel(), border])[order]
+    sides = np.zeros((len(places), 1 + free), order="F")
+    sides[places[: count * size], 0] = rows[..., size + free].ravel()
+    sides[count * size + np.arange(free), 1 + np.arange(free)] = 1
     try:
-        matrix = csc_array((entries[order], indices, starts), (total, total))
         return splu(matrix, "NATURAL", relax=1, panel_size=1).solve(sides)[places]
     except RuntimeError as error:
         raise Lost from error
 
 
 @lru_cache(256)
-def _pattern(count: int, size: int, free: int) -> tuple[np.ndarray, ...]:
-    """Where the entries of `solve_cyclic` go in a sparse matrix, and the rows that make it square.
+def _pattern(count: int, size: int, free: int) -> tuple[Any, ...]:
+    """The matrix of `solve_cyclic`, the order of its entries and unknowns, and its last rows.
 
     Intervals are taken from both ends in turn. That makes the matrix banded, so elimination stays
     accurate however unstable the cycle is. Any rows that are independent of the others complete
@@ -111,14 +132,12 @@ def _pattern(count: int, size: int, free: int) -> tuple[np.ndarray, ...]:
     block = np.minimum(2 * j, 2 * (count - j) - 1)[:, None] * size + np.arange(size)
     last = count * size + np.arange(free)
     places = np.append(block, last)
-    pairs = [
-        (block[:, :, None], block[:, None]),
-        (block[:, :, None], np.roll(block, 1, axis=0)[:, None]),
-        (block[:, :, None], last),
-        (last[:, None], places),
-    ]
+    unknowns = np.hstack([block, np.tile([*last, -1], (count, 1)), np.roll(block, -1, axis=0)])
+    pairs = (block[:, :, None], unknowns[:, None]), (last[:, None], places)
     rows, columns = np.hstack([np.reshape(np.broadcast_arrays(*pair), (2, -1)) for pair in pairs])
-    order = np.lexsort([rows, columns])
+    order = np.lexsort([rows, columns])[count * size :]  # without the right-hand sides
     starts = np.searchsorted(columns[order], np.arange(len(places) + 1))
+    blank = csc_array((np.ones(len(order)), rows[order].astype(np.int32), starts.astype(np.int32)))
+    blank.sum_duplicates()  # there are none, and its copies now know that
     border = 1e-6 * np.random.default_rng(0).normal(size=free * len(places))
-    return order, rows[order].astype(np.int32), starts.astype(np.int32), places, border
+    return blank, order, places, border

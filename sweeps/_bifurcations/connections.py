@@ -24,9 +24,9 @@ from sweeps._bifurcations.continuation import (
     Point,
     Problem,
     differenced,
-    sign_change,
 )
 from sweeps._bifurcations.kernels import STEPS_PER_CALL
+from sweeps._bifurcations.locating import sign_change
 from sweeps._bifurcations.return_map import crossing, wander
 from sweeps._bifurcations.roots import Equilibrium, sorted_eigenvalues
 from sweeps._bifurcations.system import Face, Path, joined

@@ -1,26 +1,28 @@
 """Curves on which N equations in N + 1 unknowns hold: their points, and Newton's method.
 
 A `Problem` supplies equations and test functions; where a test changes sign along the curve there
-is an `Event`. `tracing` takes the steps.
+is an `Event`. `tracing` takes the steps, and `locating` finds the events within one.
 """
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from math import prod
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.linalg.lapack import dgesv
 
 from sweeps._bifurcations.ledger import Doubt
 from sweeps._bifurcations.window import Window
 
+if TYPE_CHECKING:
+    from sweeps._bifurcations.locating import Step
+
 Equations = tuple[np.ndarray, np.ndarray]  # residuals and their Jacobian
 
 _ITERATIONS = 9
-_NARROW = 3e-4  # interpolation over so short a stretch errs by less than its square
 
 
 class End(StrEnum):
@@ -51,10 +53,6 @@ class End(StrEnum):
 
 class Lost(ArithmeticError):
     """The equations cannot be evaluated or solved here."""
-
-
-class Jump(Lost):
-    """A function changes sign by a jump or a pole, so it has no zero."""
 
 
 class Problem:
@@ -117,8 +115,8 @@ class Problem:
         """What happens at a zero of a test, if anything."""
         return None
 
-    def event(self, test: int, before: "Point", after: "Point") -> "Event | None":
-        z = before.root(lambda z: self.tests(z, before.tangent)[test], after)
+    def event(self, test: int, step: "Step") -> "Event | None":
+        z = step.root(lambda z: self.tests(z, step.before.tangent)[test])
         kind = self.kind(test, z)
         return Event(kind, self.solution(z), test) if kind else None
 
@@ -126,18 +124,16 @@ class Problem:
         """The tests whose events are to be located within a step."""
         return np.flatnonzero(before.flips(after)).tolist()
 
-    def events(self, before: "Point", after: "Point") -> Iterator["Event | Doubt"]:
-        for test in self.triggered(before, after):
-            try:
-                if event := self.event(test, before, after):
-                    yield event
-            except Jump:
-                continue
-            except Lost:
-                yield self.doubt(after, "a bifurcation was detected but not located")
+    def unresolved(self, before: "Point", after: "Point") -> str | None:
+        """Why the events of a step may not be all, if it was `ambiguous` and had to be taken."""
+        return None
 
     def doubt(self, point: "Point", reason: str) -> Doubt:
         return Doubt(self.subject, self.window.theta(point.values), reason)
+
+    def reach(self, point: "Point") -> float:
+        """The longest step from a point."""
+        return self.longest_step
 
     def ambiguous(self, before: "Point", after: "Point") -> bool:
         """Whether a shorter step is needed to tell what happened within this one."""
@@ -179,6 +175,7 @@ class Point:
     tests: np.ndarray
     arrival: np.ndarray  # z in the unknowns of the point before
     step: float = 0  # from the point before
+    bend: np.ndarray | float = 0  # how fast the tangent turned in that step
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -208,87 +205,45 @@ class Point:
         """Whether the last parameter changes direction."""
         return bool(self.tangent[-1] * after.tangent[-1] < 0)
 
-    def at(self, axis: int, value: float, after: "Point") -> np.ndarray:
-        """The solution between this point and the next at which a parameter has the given value."""
-        index, chord = axis - len(self.values), after.arrival - self.z
-        if self.tangent[index] * after.tangent[index] <= 0:
-            return self.root(lambda z: z[index] - value, after)
-        guess = self.z + chord * (value - self.z[index]) / chord[index]
-        return solve(self.problem, guess, self.problem.along(axis))
-
-    def root(self, function: Callable[[np.ndarray], float], after: "Point") -> np.ndarray:
-        """The zero of a function that changes sign between this point and the next."""
-        chord = after.arrival - self.z
-        solved = {0.0: self.z, 1.0: after.arrival}
-
-        def along(share: float) -> float:
-            if share not in solved:
-                near = sorted(solved, key=lambda known: abs(known - share))[:3]
-                weights = [prod((share - b) / (a - b) for b in near if b != a) for a in near]
-                guess = np.array(weights) @ [solved[a] for a in near]
-                solved[share] = solve(self.problem, guess, chord)
-            return function(solved[share])
-
-        return solved[sign_change(along, 0.0, 1.0, self.problem.precision)]
-
-    def singular_root(self, function: Callable[[np.ndarray], float], after: "Point") -> np.ndarray:
-        """As `root`, by interpolation between solutions that keep clear of the zero."""
-        chord = after.arrival - self.z
-        (a, at_a), (b, at_b) = ((z, function(z)) for z in (self.z, after.arrival))
-        while (width := np.linalg.norm((b - a) / self.problem.units)) > _NARROW:
-            share = at_a / (at_a - at_b)
-            probes = [s for s in (share - 0.07, share + 0.07) if 0 < s < 1]
-            try:
-                for z in [solve(self.problem, a + s * (b - a), chord) for s in probes]:
-                    if (value := function(z)) * at_a <= 0:
-                        b, at_b = z, value
-                        break
-                    a, at_a = z, value
-            except Lost:
-                if width > 20 * _NARROW:
-                    raise
-                break
-            if not 0 <= share <= 1:
-                raise Lost
-        return a + (b - a) * at_a / (at_a - at_b)
-
-
-def sign_change(function: Callable[[float], float], a: float, b: float, tolerance: float) -> float:
-    """The zero between a and b. Raises `Jump` if there is none, and `Lost` if in doubt."""
-    ends = {a: function(a), b: function(b)}
-    # Brent's method would spend two more values on a bracket round a zero that it already has.
-    negligible = tolerance / abs(b - a) * min(map(abs, ends.values()))
-
-    def rounded(s: float) -> float:
-        value = ends[s] if s in ends else function(s)
-        return 0 if abs(value) < negligible else value
-
-    try:
-        root = brentq(rounded, a, b, xtol=tolerance)
-    except (ValueError, RuntimeError) as error:
-        raise Lost from error
-    if not abs(function(root)) <= 1e-3 * max(map(abs, ends.values())):
-        raise Jump
-    return root
+    def span(self, axis: int, after: "Point") -> tuple[float, float]:
+        """Bounds on a parameter between this point and the next, beyond both if it turns."""
+        index = axis - len(self.values)
+        reached = [self.values[axis], after.values[axis]]
+        if self.tangent[index] * after.tangent[index] < 0:
+            reached.append(self.values[axis] + after.step * self.tangent[index])
+            reached.append(after.values[axis] - after.step * after.tangent[index])
+        return min(reached), max(reached)
 
 
 def solve(
     problem: Problem, z: np.ndarray, across: np.ndarray | None = None, rough: bool = False
 ) -> np.ndarray:
+    return corrected(problem, z, across, rough)[0]
+
+
+def corrected(
+    problem: Problem,
+    z: np.ndarray,
+    across: np.ndarray | None,
+    rough: bool = False,
+    slack: float = 0,
+) -> tuple[np.ndarray, np.ndarray]:
     """Newton's method, within the plane through z that is perpendicular to `across`.
 
-    It gives up at the first sign of divergence, unless the guess is known to be `rough`.
+    Returns the solution and, in units, the tangent at the last iterate. It gives up at the first
+    sign of divergence, unless the guess is known to be `rough`. A correction shorter than `slack`
+    is not made, so that what was computed at z can serve again.
     """
     lengths = [np.inf, np.inf]
     for _ in range(_ITERATIONS * (3 if rough else 1)):
-        step = problem.newton(z, across)[0]
-        length = float(np.linalg.norm(step))
-        if length < problem.tolerance**2:  # what was computed at z can serve again
-            return z
+        step, tangent = problem.newton(z, across)
+        length = math.sqrt(step @ step)
+        if length < max(problem.tolerance**2, slack):
+            return z, tangent
         z = z + step * problem.units
         stalled = length > lengths[-1] / 2
         if length < (problem.noise if stalled else problem.tolerance):
-            return z
+            return z, tangent
         if length > 2 or (length > max(lengths[-2:]) and not rough):
             break
         lengths.append(length)
@@ -296,11 +251,8 @@ def solve(
 
 
 def solve_linear(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
-    try:
-        solution = np.linalg.solve(matrix, right)
-    except np.linalg.LinAlgError as error:
-        raise Lost from error
-    if not np.isfinite(solution).all():
+    *_, solution, singular = dgesv(matrix, right)  # NumPy's checks take five times as long
+    if singular or not math.isfinite(solution.sum()):
         raise Lost
     return solution
 
@@ -312,8 +264,10 @@ def tangent_at(problem: Problem, z: np.ndarray, heading: np.ndarray) -> np.ndarr
 
 def point_at(problem: Problem, arrival: np.ndarray, heading: np.ndarray, step: float = 0) -> Point:
     problem, z, heading = problem.anchored(arrival, heading)
+    comparable = step and np.array_equal(z, arrival)  # as it is not on a new mesh
     tangent = tangent_at(problem, z, heading)
-    return Point(problem, z, tangent, problem.tests(z, tangent), arrival, step)
+    bend = (tangent - heading / np.linalg.norm(heading / problem.units)) / step if comparable else 0
+    return Point(problem, z, tangent, problem.tests(z, tangent), arrival, step, bend)
 
 
 def constrained(

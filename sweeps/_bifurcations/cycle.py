@@ -12,11 +12,14 @@ from sweeps._bifurcations.continuation import Lost
 from sweeps._bifurcations.system import Face, Jet
 
 TOLERANCE = 1e-5  # on `collocation.errors`; parameters and periods converge with about its square
-FEWEST_INTERVALS, MOST_INTERVALS = 8, 1000
+# A coarser mesh would save next to nothing, and can hide a sharp feature from the error estimate.
+FEWEST_INTERVALS, MOST_INTERVALS = 20, 1000
 _LOAD = 0.8  # of a new interval, which leaves room for the cycle to change
 # Multipliers are right only if each interval is short beside the fastest rate of the linearised
 # flow. A stiff cycle cannot afford that, and its fastest decay is then understated.
 _E_FOLDS, _MOST_FOR_RATES = 4.0, 100
+_ALIKE = 0.03  # halves of a cycle that differ by less than this share of its size
+_LOPSIDED = 10  # times as much as those halves differ, the mesh's may differ
 _LEEWAY = 2, 5  # for the weakest decay, and for those that need only stay faster than it
 
 
@@ -63,19 +66,19 @@ class Cycle:
     @cached_property
     def responses(self) -> np.ndarray:
         """To the start of each interval, its log duration, the parameters, and the residual."""
-        rate, jacobian, sensitivity = (array[:, 1:] for array in self.jet)
-        slopes = np.concatenate([rate[..., None], sensitivity, rate[..., None]], axis=-1)
-        pushes = collocation.integrated(self.durations, slopes)
-        pushes[..., -1] -= self.points[:, 1:] - self.points[:, :1]
-        return collocation.responses(self.durations, self.face.within(jacobian), pushes)
+        rate, jacobian, sensitivity = self.jet
+        slopes = np.concatenate([rate[..., None], sensitivity], axis=-1)
+        found = collocation.responses(
+            self.durations, self.points, self.face.within(jacobian), slopes
+        )
+        if not np.isfinite(found[:, -1].sum()):
+            raise Lost
+        return found
 
-    @cached_property
+    @property
     def transfers(self) -> np.ndarray:
         """The responses at the end of each interval."""
-        transfers = collocation.at_ends(self.responses)
-        if not np.isfinite(transfers.sum()):
-            raise Lost
-        return transfers
+        return self.responses[:, -1]
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         """Over time, of values at the points."""
@@ -104,6 +107,17 @@ class Cycle:
         return floquet.multipliers(maps, self.divergence)
 
     @cached_property
+    def spiral(self) -> float:
+        """The frequency of the weakest mode where it is slowest, if that is like a saddle."""
+        slopes = np.where(self.face.logged, np.exp(self.nodes), 1)
+        slowest = np.abs(self.jet.rate[:, 0] * slopes).max(1).argmin()
+        values = np.linalg.eigvals(self.face.within(self.jet.jacobian[slowest, 0]))
+        added = np.argsort(np.abs(values + self.face.system.level.pull))[: len(self.face.held)]
+        values = np.delete(values, added)
+        saddle = values.real.min() < 0 < values.real.max()
+        return float(saddle * abs(values[np.abs(values.real).argmin()].imag))
+
+    @cached_property
     def guilds(self) -> list[np.ndarray]:
         return self.face.guilds(np.abs(self.jet.jacobian).max((0, 1)))
 
@@ -112,8 +126,9 @@ class Cycle:
         growth = float(self.mean(np.trace(block, axis1=-2, axis2=-1)) * self.period)
         if len(guild) == 1:
             return floquet.multipliers(block, growth)
-        responses = collocation.responses(self.durations, block[:, 1:], block[:, 1:, :, :0])
-        return floquet.multipliers(collocation.at_ends(responses), growth)
+        rest = np.zeros(block.shape[:-1])
+        responses = collocation.responses(self.durations, rest, block, rest[..., None])
+        return floquet.multipliers(responses[:, -1, :, : len(guild)], growth)
 
     @cached_property
     def all_multipliers(self) -> np.ndarray:
@@ -132,6 +147,22 @@ class Cycle:
 
     def at(self, times: np.ndarray) -> np.ndarray:
         return collocation.evaluate(self.points, self.places(times))
+
+    @cached_property
+    def _halves(self) -> np.ndarray:
+        """The orbit at even times over each half of its period, less the turning of its angles."""
+        shares = np.arange(4 * len(self.durations)).reshape(2, -1) / (4 * len(self.durations))
+        return self.at(shares * self.period) - shares[..., None] * self.winding
+
+    @property
+    def split(self) -> np.ndarray:
+        """How far each of those points is from the one half a period on."""
+        return self.face.wrapped(self._halves[1] - self._halves[0] + self.winding / 2)
+
+    @cached_property
+    def loop_gap(self) -> float:
+        """The largest split, beside its size."""
+        return float(np.abs(self.split).max() / self.size)
 
     def drawing_times(self, count: int) -> np.ndarray:
         """Spaced half by time and half by distance, so that neither a jump nor a crawl is lost."""
@@ -190,16 +221,30 @@ class Cycle:
         return np.maximum(loads, needed * min(1, most / (needed.sum() + 1e-300)))
 
     def remeshed(self, tolerance: float = TOLERANCE) -> "Cycle":
-        """On a mesh whose intervals share the load evenly; itself if its own mesh nearly does."""
-        loads = self.loads(tolerance)
-        lean = loads.mean() > 0.6 * _LOAD or len(loads) <= FEWEST_INTERVALS
-        if loads.max() < 1.25 and lean:
+        """On a mesh whose intervals share the load evenly; itself if its own mesh nearly does.
+
+        If its halves are alike, so are those of the mesh. Otherwise the mesh would break the
+        symmetry, and turn a branch point, or the merging of two loops, into a false fold.
+        """
+        loads, asymmetry = self.loads(tolerance), self._asymmetry()
+        lean = loads.mean() > 0.6 * _LOAD or len(loads) <= 1.2 * FEWEST_INTERVALS
+        twofold = asymmetry < _ALIKE
+        lopsided = twofold and _lopsidedness(self.durations) > _LOPSIDED * asymmetry + 1e-6
+        if loads.max() < 1.25 and lean and not lopsided:
             return self
-        return self.on(equidistributed(self.mesh, loads), self.at)
+        mesh = equidistributed(self.mesh, loads)
+        return self.on(_twofold(mesh) if twofold else mesh, self.at)
+
+    def _asymmetry(self) -> float:
+        """How far its halves differ in their distance from the centre, which symmetries keep."""
+        if self.face.dimension <= 2:  # its one multiplier cannot pass through 1 unseen
+            return np.inf
+        first, second = np.linalg.norm(self._halves - self._halves.mean((0, 1)), axis=-1)
+        return float(np.abs(first - second).max() / self.size)
 
     def forget(self) -> None:
         """Free the large arrays, which can be computed again."""
-        for name in "jet", "responses", "transfers", "frames":
+        for name in "jet", "responses", "frames", "_halves":
             vars(self).pop(name, None)
 
     def on(self, mesh: np.ndarray, orbit: Callable[[np.ndarray], np.ndarray]) -> "Cycle":
@@ -219,3 +264,20 @@ def equidistributed(mesh: np.ndarray, loads: np.ndarray) -> np.ndarray:
     total = np.append(0, np.cumsum(np.minimum(loads, 10)))
     count = int(np.clip(np.ceil(total[-1] / _LOAD), FEWEST_INTERVALS, 2 * MOST_INTERVALS))
     return np.interp(np.linspace(0, total[-1], count + 1), total, mesh)
+
+
+def _twofold(mesh: np.ndarray) -> np.ndarray:
+    """A mesh of two equal halves, each as fine as both of this one's."""
+    half = mesh[-1] / 2
+    edges = np.union1d(mesh % half, [half])
+    counts = [np.diff(np.interp(edges + shift, mesh, np.arange(len(mesh)))) for shift in (0, half)]
+    total = np.append(0, np.cumsum(np.maximum(*counts)))
+    first = np.interp(np.linspace(0, total[-1], round(total[-1]) + 1), total, edges)
+    return np.append(first, first[1:] + half)
+
+
+def _lopsidedness(durations: np.ndarray) -> float:
+    if len(durations) % 2:
+        return np.inf
+    first, second = durations.reshape(2, -1)
+    return float(np.abs(np.log(first / second)).max())

@@ -1,5 +1,8 @@
 """Eigenvalues of a long product of matrices, whose sizes may differ by hundreds of decades."""
 
+import cmath
+import math
+
 import numpy as np
 
 _RESOLVED = 1e-7  # of the largest: rounding error in the product spoils those that are smaller
@@ -26,6 +29,8 @@ def multipliers(maps: np.ndarray, log_determinant: float | None = None) -> np.nd
     if n == 0:
         return np.zeros(0, complex)
     matrix, exponent = product(maps)
+    if n == 2 and log_determinant is not None:
+        return _pair(matrix, exponent, log_determinant)
     values, vectors = np.linalg.eig(matrix)
     order = np.lexsort([-values.imag, -np.abs(values)])
     values, vectors = values[order].astype(complex), vectors[:, order]
@@ -41,8 +46,23 @@ def multipliers(maps: np.ndarray, log_determinant: float | None = None) -> np.nd
     return found
 
 
+def _pair(matrix: np.ndarray, exponent: float, log_determinant: float) -> np.ndarray:
+    """From the trace and the determinant, which hold where the product is all but nilpotent."""
+    (a, b), (c, d) = matrix.tolist()
+    half, determinant = (a + d) / 2, a * d - b * c
+    log_product = math.log(abs(determinant) + 1e-300) + 2 * exponent
+    if determinant < _RESOLVED * max(4 * half**2, abs(a * d)):
+        determinant, log_product = _exp(log_determinant - 2 * exponent), log_determinant
+    larger = half + math.copysign(1, half) * cmath.sqrt(half**2 - determinant)
+    log_larger, direction = math.log(abs(larger) + 1e-300) + exponent, np.sign(larger) or 1
+    if larger.imag:
+        upper = _exp(log_larger) * complex(direction.real, abs(direction.imag))
+        return np.array([upper, upper.conjugate()])
+    return direction * _exp(np.array([log_larger, log_product - log_larger])).astype(complex)
+
+
 def _exp(exponent: np.ndarray | float) -> np.ndarray:
-    return np.exp(np.clip(exponent, -_LARGEST_LOG, _LARGEST_LOG))
+    return np.exp(np.minimum(np.maximum(exponent, -_LARGEST_LOG), _LARGEST_LOG))
 
 
 def _deflated(maps: np.ndarray, leading: np.ndarray) -> np.ndarray:

@@ -63,7 +63,7 @@ def from_hopf(hopf: Equilibrium, amplitude: float) -> tuple[Cycle, np.ndarray]:
     omega, _, q = critical_pair(hopf.face.within(hopf.face.jet(hopf.w, hopf.theta).jacobian))
     if not omega > 0:
         raise Lost
-    mesh = np.linspace(0, 2 * np.pi / omega, FEWEST_INTERVALS + 3)
+    mesh = np.linspace(0, 2 * np.pi / omega, FEWEST_INTERVALS + 1)
     outward = (np.exp(1j * omega * times_of(mesh))[..., None] * q).real
     return Cycle(hopf.face, hopf.theta, hopf.w + amplitude * outward, np.diff(mesh)), outward
 
@@ -85,24 +85,18 @@ def halved(doubled: Cycle) -> Cycle:
     )
 
 
-def loop_gap(cycle: Cycle) -> float:
-    """How far the orbit is from itself half a period on, beside its size."""
-    times = np.linspace(0, cycle.period / 2, len(cycle.durations))
-    apart = cycle.face.wrapped(cycle.at(times + cycle.period / 2) - cycle.at(times))
-    return float(np.abs(apart).max() / cycle.size)
-
-
 def _flipping_mode(cycle: Cycle) -> np.ndarray:
     """The perturbation that one period reverses, by inverse iteration on the whole mesh.
 
     Carrying it from one interval to the next would lose it on a strongly unstable cycle.
     """
     count, n = cycle.nodes.shape
-    previous = -np.roll(cycle.transfers[..., :n], 1, axis=0)
-    previous[0] *= -1 - 1e-9
+    rows = np.zeros((count, n, 2 * n + 1))
+    rows[..., :n], rows[..., n + 1 :] = cycle.transfers[..., :n], -np.eye(n)
+    rows[-1, :, :n] *= -1 - 1e-9
     starts = np.random.default_rng(0).normal(size=(count, n))
     for _ in range(2):
-        identity = np.broadcast_to(np.eye(n), previous.shape)
-        starts = solve_cyclic(identity, previous, previous[..., :0], starts).reshape(count, n)
-    mode = (cycle.responses[..., :n] @ starts[:, None, :, None])[..., 0]
+        rows[..., n] = np.roll(starts, -1, axis=0)
+        starts = solve_cyclic(rows).reshape(count, n)
+    mode = (cycle.responses[:, :-1, :, :n] @ starts[:, None, :, None])[..., 0]
     return mode / np.abs(mode / cycle.units[:, None]).max()

@@ -1,12 +1,11 @@
-"""The few compiled functions of a model, each of one point. All other logic runs in NumPy.
+"""The few compiled functions of a model, each of one point.
 
 Each takes a row packed as `[w, theta, scale, mode, ...]`, since passing one array costs a few
 microseconds and passing five costs more than the work.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import diffrax
@@ -15,12 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from sweeps._backend.devices import any_device
-from sweeps._backend.recipe import Program
-from sweeps._backend.records import Form, Records
-from sweeps._backend.runner import Runner
+from sweeps._bifurcations.rowwise import Rowwise
 from sweeps._dynamics.steppers import Flow, Stepper
-from sweeps._model import callbacks
 from sweeps._model.field import as_params, default_theta, field_value, parameter_names, rates
 from sweeps._model.model import Model
 
@@ -31,7 +26,6 @@ TRACE = 1e-100
 TOLERANCE = 1e-10
 STEPS_PER_CALL = 64
 FAR = 1e3  # box widths beyond which an orbit or a branch has escaped
-_FEW_ROWS = 512
 _STEPPER = Stepper(diffrax.Dopri8())
 _AT_REST = 1e-9  # the length of a step
 
@@ -47,50 +41,14 @@ class Kernels:
     """Runs the methods of `_Field` on each row of an array."""
 
     def __init__(self, model: Model, fingerprint: str) -> None:
-        self.field, self.runner = _Field(model), Runner(any_device())
-        self.identity = _describe_forcing(model) + fingerprint
-        self.calls: dict[tuple[str, int], _Call] = {}
+        self.field, self.identity = _Field(model), _describe_forcing(model) + fingerprint
+        self.compiled: dict[str, Rowwise] = {}
 
     def __call__(self, name: str, rows: np.ndarray) -> np.ndarray:
-        # Most calls are of a few rows, and making their tables would take longer than the work.
-        if (call := self.calls.get((name, len(rows)))) is None:
-            kernel, form = _Kernel(name, self.identity, self.field), Form.of(rows, 1)
-            program = self.runner.program(kernel, (form,), False)
-            assert program.results is not None
-            tables = [Records.zeros(each, len(rows)) for each in (form, program.results)]
-            call = _Call(program, tables, np.arange(len(rows)), program.results.shapes[0])
-            if len(rows) <= _FEW_ROWS:
-                self.calls[name, len(rows)] = call
-        call.tables[0].data[:] = rows
-        self.runner.call(call.program, call.tables, call.rows)
-        return call.tables[1].data.reshape(len(rows), *call.shape).copy()
-
-
-class _Call(NamedTuple):
-    program: Program
-    tables: list[Records]
-    rows: np.ndarray
-    shape: tuple[int, ...]  # of one result
-
-
-@dataclass(frozen=True)
-class _Kernel:
-    name: str
-    identity: str
-    owner: "_Field" = field(compare=False)
-    is_divisible = False
-
-    @property
-    def size(self) -> int:
-        return self.owner.n
-
-    def describe(self) -> str | None:
-        if self.identity.endswith(callbacks.MARK):  # Python code may change behind its hash
-            return None
-        return f"{__name__} {self.name} {self.identity}"
-
-    def function(self, unroll: bool, team: object) -> Callable[..., Any]:
-        return getattr(self.owner, self.name)
+        if name not in self.compiled:
+            function = getattr(self.field, name)
+            self.compiled[name] = Rowwise(function, self.identity, self.field.n, rows.shape[1])
+        return self.compiled[name](rows)
 
 
 def _describe_forcing(model: Model) -> str:

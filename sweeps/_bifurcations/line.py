@@ -13,12 +13,15 @@ from sweeps._bifurcations.cycle import Cycle
 from sweeps._bifurcations.guesses import from_doubling, from_hopf, halved
 from sweeps._bifurcations.ledger import Doubt
 from sweeps._bifurcations.loops import Loop, loop_of
+from sweeps._bifurcations.multiplier_branch import TOO_CLOSE
 from sweeps._bifurcations.periodic import (
     SMALLEST_CYCLE,
     CycleBranch,
     Periodic,
     grazes_saddle,
     polished,
+    reverses,
+    winds_for_ever,
 )
 from sweeps._bifurcations.roots import Equilibrium, equilibria_at
 from sweeps._bifurcations.seeds import cycles_round, needs_sweep, swept_cycles
@@ -29,6 +32,7 @@ from sweeps._bifurcations.window import Window
 from sweeps._errors import InputError
 
 CASCADE = "the cycles born here were left out, as a cascade has no end"
+SADDLE_FOCUS = "its folds have no end as it nears a saddle-focus, so the last were left out"
 _TOO_NARROW = "the cycles born here were left out: narrow the window to follow them"
 _NOT_ISOLATED = "not isolated: if the model conserves a quantity, use it to remove a state"
 _MOST_TO_DOUBLE = 250  # intervals
@@ -88,20 +92,25 @@ class Line:
         if self.system.planar:
             close = self._between_events(0.002, 0.02, 0.15, 0.4913, 0.85, 0.98, 0.998)
             self._connections_between(np.union1d(self.window.spread(0, 25), close))
-        for last, end in self._cycle_ends():
-            if end == End.INFINITE_PERIOD:
-                self._connection_at(last)
+        if ends := [last for last, end in self._cycle_ends() if end == End.INFINITE_PERIOD]:
+            thetas = np.array([last.solution.theta for last in ends])
+            for last, equilibria in zip(ends, equilibria_at(self.system, thetas, self.scale)):
+                self._connection_at(last, equilibria)
 
     def doubts(self) -> list[Doubt]:
         doubts = [doubt for curve in self.equilibria for doubt in curve.doubts("equilibrium")]
         doubts += [doubt for curve in self.cycles for doubt in curve.doubts("cycle")]
         for event, reason in self._unfollowed:
-            if not self._ends_at(event):
+            if not any(self._ends_in(event, *ending) for ending in self._cycle_ends()):
                 doubts.append(Doubt(event.kind, event.solution.theta, reason))
         for last, end in self._cycle_ends():
             if end in _BORN_AT and not self._listed(last, _BESIDE, _BORN_AT[end]):
                 reason = f"ends in a {_BORN_AT[end]} that was not located"
                 doubts.append(last.problem.doubt(last, reason))
+            if end == End.HALVED and reverses(last.solution):
+                doubts.append(last.problem.doubt(last, TOO_CLOSE))
+            if end == End.INFINITE_PERIOD and winds_for_ever(last.solution):
+                doubts.append(last.problem.doubt(last, SADDLE_FOCUS))
         return doubts
 
     def value(self, solution: Any) -> float:
@@ -161,7 +170,9 @@ class Line:
         """Follow the branches that meet one of cycles."""
         if branch is None:
             return
-        values = np.array([self.value(event.solution) for event in branch.events])
+        tips = [(arm[-1], end) for arm, end in zip(branch.arms, branch.ends) if end in _TIPS]
+        places = [event.solution for event in branch.events] + [last.solution for last, _ in tips]
+        values = np.array([self.value(solution) for solution in places])
         for event, value in zip(branch.events, values):
             if event.kind not in ("branch_point_of_cycles", "period_doubling"):
                 continue
@@ -175,10 +186,10 @@ class Line:
                 self._unfollowed.append((event, _TOO_NARROW))
             else:
                 self._branch_off(event, left)
-        for arm, end in zip(branch.arms, branch.ends):
-            if end in (End.HALVED, End.BRANCH_POINT):
+        for last, end in tips:
+            if not any(self._ends_in(event, last, end) for event in self.events):
                 with suppress(Lost):  # `doubts` notices if the point is then not found
-                    parent = halved(arm[-1].solution) if end == End.HALVED else beyond_tip(arm[-1])
+                    parent = halved(last.solution) if end == End.HALVED else beyond_tip(last)
                     self._follow_cycle(polished(parent), doublings)
 
     def _branch_off(self, event: Event, doublings: int) -> None:
@@ -229,7 +240,7 @@ class Line:
         samples = equilibria_at(self.system, self._thetas(values), self.scale)
         self._note(connections_along(self.window, samples))
 
-    def _connection_at(self, last: Point) -> None:
+    def _connection_at(self, last: Point, equilibria: list[Equilibrium]) -> None:
         kinds, value = ("homoclinic", "heteroclinic"), last.values[0]
         if self.system.planar:
             for reach in (1e-4, 1e-6):
@@ -237,7 +248,7 @@ class Line:
                     self._connections_between(value + reach * self.window.width * [-1, 0, 1])
             if self._listed(last, 1e-5, *kinds):
                 return
-        if loop := loop_of(last.solution):
+        if loop := loop_of(last.solution, equilibria):
             self._note([Event(loop.kind, loop)])
         elif not self._listed(last, _BESIDE, "fold"):  # a saddle-node on the cycle
             self.ledger.doubt("homoclinic", last.solution.theta, "no saddle was found for it")
@@ -250,14 +261,13 @@ class Line:
         values = [self.value(event.solution) for event in self.events if event.kind in kinds]
         return bool((np.abs(values - point.values) < share * self.window.width).any())
 
-    def _ends_at(self, event: Event) -> bool:
-        """Whether the cycles born at an event were reached from their other end."""
+    def _ends_in(self, event: Event, last: Point, end: End) -> bool:
+        """Whether a branch with this last point consists of the cycles born at an event."""
         period = getattr(event.solution, "period", None)
-        return any(
+        return bool(
             _BORN_AT.get(end) == event.kind
             and (not period or abs(last.solution.period / period - 1 - (end == End.HALVED)) < 0.02)
             and abs(last.values[0] - self.value(event.solution)) < 1e-5 * self.window.width[0]
-            for last, end in self._cycle_ends()
         )
 
     def _between_events(self, *shares: float) -> np.ndarray:
@@ -271,6 +281,7 @@ class Line:
         return np.array([self.window.theta(value) for value in values])
 
 
+_TIPS = End.HALVED, End.BRANCH_POINT  # where a branch meets the one that it parted from
 _BORN_AT = {
     End.SHRUNK: "hopf",
     End.HALVED: "period_doubling",

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweeps._bifurcations.cycle import Cycle
-from sweeps._bifurcations.roots import Equilibrium, equilibria_at
+from sweeps._bifurcations.roots import Equilibrium
 
 _GRAZING = 1e-2  # of the cycle's extent
 
@@ -32,12 +32,12 @@ class Loop(NamedTuple):
         return bool(apart.max(initial=0) <= _GRAZING * np.ptp(mine, axis=0).max())
 
 
-def loop_of(cycle: Cycle) -> Loop | None:
-    """None unless the cycle lingers at a saddle."""
+def loop_of(cycle: Cycle, equilibria: list[Equilibrium]) -> Loop | None:
+    """None unless the cycle lingers at a saddle among the equilibria at its parameters."""
     face = cycle.face
     x = face.to_x(cycle.points.reshape(-1, face.n))
     visits = []
-    for saddle in equilibria_at(face.system, cycle.theta[None], face.scale)[0]:
+    for saddle in equilibria:
         distance = np.abs(face.system.wrapped(x - saddle.x)).max(1)
         if distance.min() < _GRAZING * np.ptp(x, axis=0).max():
             growth = saddle.eigenvalues.real

@@ -5,7 +5,7 @@ orbit so that nodes and durations together change least. So the mesh follows a s
 period grows near a saddle without disturbing the rest. This also fixes the phase.
 """
 
-from collections.abc import Iterator
+import math
 from copy import copy
 from dataclasses import replace
 from typing import Self, cast
@@ -13,29 +13,15 @@ from typing import Self, cast
 import numpy as np
 
 from sweeps._bifurcations import collocation
-from sweeps._bifurcations.continuation import (
-    End,
-    Event,
-    Jump,
-    Lost,
-    Point,
-    Problem,
-    solve,
-    solve_linear,
-    tangent_at,
-)
+from sweeps._bifurcations.continuation import End, Event, Lost, Point, Problem, solve, solve_linear
 from sweeps._bifurcations.cycle import MOST_INTERVALS, TOLERANCE, Cycle, times_of
-from sweeps._bifurcations.guesses import loop_gap
-from sweeps._bifurcations.ledger import Doubt
+from sweeps._bifurcations.locating import Step
+from sweeps._bifurcations.multiplier_branch import MultiplierBranch
 from sweeps._bifurcations.multipliers import (
-    DOUBLING,
     FOLD,
-    INVASION,
     TORUS,
     critical_pair,
     indicator,
-    indicators,
-    unexplained,
 )
 from sweeps._bifurcations.window import Window
 
@@ -46,7 +32,9 @@ _FLAT = 1e-6  # a drift that may be only the error of the mesh
 # A period has no bound once it grows by this factor while the parameters rest. They also rest at
 # each fold on the way to a homoclinic orbit, but only briefly.
 _OUTGROWN = 1.05
+_MERGED = 0.02  # a `loop_gap` so small that the period is about to halve
 _DIFFERENCE = 1e-6
+_MOST_HALF_TURNS = 0.85  # that one step may add to a passage by a saddle-focus
 
 
 class Periodic(Problem):
@@ -74,14 +62,26 @@ class Periodic(Problem):
         values = self.window.values(cycle.theta)
         units = np.repeat(cycle.units[:, None], per_interval, 1) * np.sqrt(count * per_interval)
         self.units = self.packed(units, 2 * np.sqrt(count), self.window.units(values))
-        # The condition on each node: in its states, its duration, and the duration before.
-        springs = _STIFFNESS / cycle.durations[:, None]
-        slides = np.hstack([cycle.jet.rate[:, 0] / cycle.units**2, -springs, np.roll(springs, 1)])
-        self.slides = slides / np.abs(slides).max(1, keepdims=True)
+        self.rows = self._joints(cycle)
         z = self.packed(cycle.points, np.log(cycle.durations), values)
         self.anchor_z, self.latest = z, (z, cycle)
         self.linear: tuple[Cycle | None, np.ndarray] = None, z
         return z
+
+    def _joints(self, cycle: Cycle) -> np.ndarray:
+        """The part of the equations between each interval and the next that the anchor fixes.
+
+        They are rows for `solve_cyclic`, whose x is a node and its log duration. The first say
+        that the orbit is continuous, and the last how the next node slides.
+        """
+        (count, n), free = cycle.nodes.shape, len(self.window)
+        springs = _STIFFNESS / cycle.durations
+        rows = np.zeros((count, n + 1, 2 * n + 3 + free))
+        rows[:, :n, -n - 1 : -1] = -np.eye(n)
+        rows[:, n, n], rows[:, n, -1] = springs, -_following(springs)
+        rows[:, n, -n - 1 : -1] = _following(cycle.jet.rate[:, 0] / cycle.units**2)
+        rows[:, n] /= np.abs(rows[:, n]).max(1, keepdims=True)
+        return rows
 
     def anchored(self, z: np.ndarray, heading: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
         old, moved = self.solution(z), copy(self)
@@ -133,41 +133,42 @@ class Periodic(Problem):
         """In units: the shortest Newton step, and an orthonormal basis of what may be added."""
         cycle = self.solution(z)
         if self.linear[0] is not cycle:
-            following = np.vstack([cycle.nodes[1:], cycle.nodes[:1] + self.cycle.winding])
-            gaps = collocation.ends(cycle.points) + cycle.transfers[..., -1] - following
-            logs = np.log(cycle.durations / self.cycle.durations)[:, None]
-            moved = np.hstack([cycle.nodes - self.cycle.nodes, logs, _previous(logs)])
-            slid = (self.slides * moved).sum(1, keepdims=True)
-            columns = self._solved(cycle, np.hstack([_previous(gaps), -slid]), 1)
+            n, (points, logs) = self.face.n, self.unpacked(z - self.anchor_z)
+            following = _following(cycle.nodes)
+            following[-1] += self.cycle.winding
+            moved, slides = np.concatenate([points[:, 0], logs[:, None]], 1), self.rows[:, n]
+            right = np.empty_like(moved)
+            right[:, :n] = following - collocation.ends(cycle.points) - cycle.transfers[..., -1]
+            right[:, n] = -slides[:, n] * logs - np.vecdot(slides[:, -n - 1 :], _following(moved))
+            columns = self._solved(cycle, right, 1)
             for k in range(columns.shape[1] - 1, 0, -1):
-                columns[:, k] /= np.linalg.norm(columns[:, k])
-                columns[:, :k] -= np.outer(columns[:, k], columns[:, k] @ columns[:, :k])
+                column = columns[:, k]
+                column /= math.sqrt(column @ column)
+                columns[:, :k] -= column[:, None] * (column @ columns[:, :k])
             self.linear = cycle, columns
         return self.linear[1]
 
     def _solved(self, cycle: Cycle, right: np.ndarray, residual: float) -> np.ndarray:
         """The solutions of the linearised equations, with the given share of the residual."""
         (count, n), free = cycle.nodes.shape, len(self.window)
-        own = np.zeros((count, n + 1, n + 1))
-        own[:, :n, :n], own[:, n] = np.eye(n), self.slides[:, :-1]
-        previous = np.zeros((count, n + 1, n + 1 + free))
-        previous[:, :n] = -_previous(cycle.transfers[..., :-1])
-        previous[:, n, n] = self.slides[:, -1]
-        found = collocation.solve_cyclic(own, previous[..., : n + 1], previous[..., n + 1 :], right)
+        rows = self.rows.copy()
+        rows[:, :n, : n + 1 + free], rows[..., n + 1 + free] = cycle.transfers[..., :-1], right
+        found = collocation.solve_cyclic(rows)
         causes = np.zeros((count, n + 2 + free, 1 + free))
         causes[:, : n + 1] = found[: count * (n + 1)].reshape(count, n + 1, -1)
         causes[:, n + 1 : -1], causes[:, -1, 0] = found[count * (n + 1) :], residual
-        points = cycle.responses.reshape(count, -1, n + 2 + free) @ causes
-        columns = np.vstack([points.reshape(-1, 1 + free), causes[:, n], causes[0, n + 1 : -1]])
-        return columns / self.units[:, None]
+        points = cycle.responses[:, :-1].reshape(count, -1, n + 2 + free) @ causes
+        parts = points.reshape(-1, 1 + free), causes[:, n], causes[0, n + 1 : -1]
+        return np.concatenate([part.T for part in parts], 1).T / self.units[:, None]
 
     def newton(self, z: np.ndarray, across: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         columns = self.linearised(z)
         if across is None:
             return columns[:, 0], columns[:, 0]
         rows = np.array([*self.conditions(z, columns), across / self.units @ columns])
-        sides = np.column_stack([-rows[:, 0], np.arange(len(rows)) == len(rows) - 1])
-        step, tangent = (columns[:, 1:] @ solve_linear(rows[:, 1:], sides)).T
+        sides = np.zeros((len(rows), 2))
+        sides[:, 0], sides[-1, 1] = -rows[:, 0], 1
+        step, tangent = solve_linear(rows[:, 1:], sides).T @ columns[:, 1:].T
         return columns[:, 0] + step, tangent
 
     def conditions(self, z: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
@@ -187,9 +188,7 @@ class Periodic(Problem):
             return End.SHRUNK
         if self.face.escaped(cycle.nodes, self.origin).any():
             return End.ESCAPE
-        before = self.window.values(self.previous.theta) - point.values
-        crept = np.abs(before / self.values(self.units)).max() / (point.step + 1e-300)
-        if point.drift < 1e-2 if stuck else max(point.drift, crept / 10) < _FLAT:
+        if point.drift < 1e-2 if stuck else self.rests(point):
             falling = self.face.logged & (motion.mean(0) < 0)
             if (falling & (cycle.nodes.max(0) < -7)).any():
                 return End.EXTINCTION
@@ -197,9 +196,15 @@ class Periodic(Problem):
             if growing and self.stretch(point.tangent) > 0 and grazes_saddle(cycle):
                 return End.INFINITE_PERIOD
         neutral = self.face.dimension > 2 and np.abs(cycle.multipliers - 1).min() < 0.05
-        if neutral and loop_gap(cycle) < min(0.02 if stuck else 0.005, loop_gap(self.previous)):
+        if neutral and cycle.loop_gap < min(_MERGED if stuck else 0.005, self.previous.loop_gap):
             return End.HALVED
         return End.MESH if len(cycle.durations) > MOST_INTERVALS else None
+
+    def rests(self, point: Point) -> bool:
+        """Whether the parameters are at rest, here and over the step before."""
+        before = self.window.values(self.previous.theta) - point.values
+        crept = np.abs(before / self.values(self.units)).max() / (point.step + 1e-300)
+        return bool(max(point.drift, crept / 10) < _FLAT)
 
     def _wander(self) -> float:
         """How far, in units, the parameters have moved since the period was markedly shorter."""
@@ -218,80 +223,60 @@ class Periodic(Problem):
         return End.SHRUNK
 
 
-class CycleBranch(Periodic):
+class CycleBranch(Periodic, MultiplierBranch):
     """Cycles in one parameter."""
 
-    def tests(self, z: np.ndarray, heading: np.ndarray) -> np.ndarray:
-        return indicators(self.solution(z), self.guilds)
+    flat = _FLAT
 
-    def _folds(self, before: Point, after: Point) -> bool:
-        return before.turns(after) and min(before.drift, after.drift) > _FLAT
-
-    def _hidden(self, before: Point, after: Point) -> bool:
-        """A fold takes one multiplier through 1, and a branch point beside it takes it back."""
-        return self._folds(before, after) and not before.flips(after)[FOLD]
+    def reach(self, point: Point) -> float:
+        """Each half turn more round a saddle-focus brings a fold, and two in a step cancel."""
+        growth = abs(self.stretch(point.tangent)) * self.cycle.period
+        turning = 0 if self.rests(point) else growth * self.cycle.spiral / np.pi
+        return min(self.longest_step, _MOST_HALF_TURNS / (turning + 1e-300))
 
     def ambiguous(self, before: Point, after: Point) -> bool:
-        if not self._hidden(before, after):
-            return unexplained(before, after)
-        # Where the parameter cannot tell the two apart, shorter steps only meet the singularity.
-        tight = after.step * max(before.drift, after.drift) < _FLAT
-        return not tight or min(abs(before.tests[FOLD]), abs(after.tests[FOLD])) < 1
-
-    def passed(self, before: Point, after: Point) -> End | None:
-        """At the tip of a pitchfork parameter and period turn, and no multiplier crosses."""
-        if self._hidden(before, after) and after.step < 0.03:
-            stretches = [cast(Periodic, p.problem).stretch(p.tangent) for p in (before, after)]
-            neutral = max(abs(before.tests[FOLD]), abs(after.tests[FOLD])) < 0.1
-            if neutral and np.prod(stretches) < 1e-16 and self.cycle.size > 100 * SMALLEST_CYCLE:
-                return End.HALVED if loop_gap(self.cycle) < 0.1 else End.BRANCH_POINT
-        return super().passed(before, after)
+        """On one of the last folds before a saddle-focus, even a multiplier's sign is in doubt."""
+        on_fold = after.drift < min(before.drift / 10, 10 * _FLAT) and before.drift > _FLAT
+        return (on_fold and winds_for_ever(self.cycle)) or super().ambiguous(before, after)
 
     def triggered(self, before: Point, after: Point) -> list[int]:
-        flips = before.flips(after)
-        flips[FOLD] |= self._folds(before, after)
-        if flips[TORUS]:  # two real multipliers with the product 1 are no bifurcation
-            ends = np.array([point.solution.multipliers for point in (before, after)])
-            flips[TORUS] = ends.imag.any() or np.ptp((np.abs(ends) > 1).sum(1)) > flips[:2].sum()
-        return np.flatnonzero(flips).tolist()
+        """The last folds before a saddle-focus are smaller than the mesh's error."""
+        faint = not self.moves(before, after) and max(before.drift, after.drift) < 10 * _FLAT
+        return [] if faint and winds_for_ever(self.cycle) else super().triggered(before, after)
 
-    def events(self, before: Point, after: Point) -> Iterator[Event | Doubt]:
-        yield from super().events(before, after)
-        if self._hidden(before, after) or unexplained(before, after):
-            yield self.doubt(after, "bifurcations lie too close together to tell apart")
+    def may_be_tip(self, before: Point, after: Point) -> bool:
+        """There the period is stationary, as it always is under a forcing."""
+        first, second = (cast(Periodic, p.problem).stretch(p.tangent) for p in (before, after))
+        return first * second < 1e-16 or not 0.2 < first / second < 5
 
-    def event(self, test: int, before: Point, after: Point) -> Event | None:
-        if test == FOLD and self._folds(before, after):
-            root = before.singular_root if self._hidden(before, after) else before.root
-            z = root(lambda z: tangent_at(self, z, before.tangent)[-1], after)
-            return Event("fold_of_cycles", self.solution(z), test)
-        # In a canard the branch is too flat for its turn to be seen.
-        if test == FOLD and min(before.drift, after.drift) > _FLAT:
-            z = before.singular_root(lambda z: self.indicator(z, FOLD), after)
-            sideways = self._sideways(z, after.arrival - before.z)
-            return Event("branch_point_of_cycles", self.solution(z), test, sideways)
+    def passed(self, before: Point, after: Point) -> End | None:
+        if self.hidden(before, after) and after.step < 0.03 and self.may_be_tip(before, after):
+            neutral = max(abs(before.tests[FOLD]), abs(after.tests[FOLD])) < 0.1
+            if neutral and self.cycle.size > 100 * SMALLEST_CYCLE:
+                return End.HALVED if self.cycle.loop_gap < 0.1 else End.BRANCH_POINT
+        return super().passed(before, after) or self._loops_crossed(after)
 
-        def crossing(z: np.ndarray) -> float:
-            if test == DOUBLING:  # beside a fold, a multiplier falls from 1e8 to -1e8 in a line
-                return float((self.solution(z).multipliers + 1).prod().real)
-            return self.indicator(z, test)
-
-        try:
-            cycle = self.solution(before.root(crossing, after))
-        except Jump as error:  # multipliers are continuous, so these are wrong
-            raise Lost from error
-        if test == TORUS and critical_pair(cycle.multipliers)[0].imag == 0:
+    def _loops_crossed(self, after: Point) -> End | None:
+        """Whether its two loops merged. Beside a huge multiplier, no test tells that reliably."""
+        if self.face.dimension <= 2 or self.cycle.size < 100 * SMALLEST_CYCLE:
             return None
-        kinds = "fold_of_cycles", "period_doubling", "neimark_sacker", "transcritical_of_cycles"
-        return Event(kinds[min(test, INVASION)], cycle, test)
+        if (gap := self.cycle.loop_gap) > 0.5:
+            return None
+        old, new = self.cycle.split, self.solution(after.arrival).split
+        if (old * new).sum() > 0.05 * (old**2).sum():
+            return None
+        if gap > (_MERGED / 20 if reverses(self.cycle) else _MERGED):
+            raise Lost
+        return End.HALVED
 
-    def _sideways(self, z: np.ndarray, chord: np.ndarray) -> np.ndarray:
-        """The second null vector at a branch point, which any right-hand side brings out."""
-        cycle, along = self.solution(z), chord / self.units
+    def branch_point(self, z: np.ndarray, step: Step) -> Event:
+        cycle, along = self.solution(z), step.chord / self.units
+        # Any right-hand side brings out the second null vector.
         right = np.random.default_rng(0).normal(size=(len(cycle.nodes), self.face.n + 1))
         found = self._solved(cycle, right, 0)[:, 0]
         found -= along * (along @ found) / (along @ along)
-        return found / np.linalg.norm(found) * self.units
+        sideways = found / np.linalg.norm(found) * self.units
+        return Event("branch_point_of_cycles", cycle, FOLD, sideways)
 
 
 class CycleLocus(Periodic):
@@ -356,6 +341,16 @@ def grazes_saddle(cycle: Cycle) -> bool:
     return bool((saddles & (steps < 2e-3 * np.ptp(x, axis=0).max())).any())
 
 
-def _previous(array: np.ndarray) -> np.ndarray:
-    """For each interval, the row of the one before it."""
-    return np.concatenate([array[-1:], array[:-1]])
+def reverses(cycle: Cycle) -> bool:
+    """Whether a multiplier is below -1, as none is where two loops merge: there all are squares."""
+    return bool(((cycle.multipliers.imag == 0) & (cycle.multipliers.real < -1)).any())
+
+
+def winds_for_ever(cycle: Cycle) -> bool:
+    """Whether its branch has endless folds as it nears a connection (Shilnikov's condition)."""
+    return cycle.spiral > 0 and grazes_saddle(cycle)
+
+
+def _following(array: np.ndarray) -> np.ndarray:
+    """For each interval, the row of the one after it."""
+    return np.concatenate([array[1:], array[:1]])

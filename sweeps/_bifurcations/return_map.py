@@ -12,7 +12,8 @@ from itertools import islice, pairwise
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from sweeps._bifurcations.continuation import Lost, sign_change
+from sweeps._bifurcations.continuation import Lost
+from sweeps._bifurcations.locating import sign_change
 from sweeps._bifurcations.roots import Equilibrium
 from sweeps._bifurcations.system import Face, Path
 

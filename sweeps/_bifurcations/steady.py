@@ -1,6 +1,5 @@
 """The equations of branches of equilibria, and of the curves on which they bifurcate."""
 
-from collections.abc import Iterator
 from copy import copy
 from itertools import combinations
 from typing import Self, cast
@@ -17,14 +16,15 @@ from sweeps._bifurcations.continuation import (
     constrained,
     differenced,
     solve,
-    tangent_at,
 )
 from sweeps._bifurcations.kernels import TRACE
-from sweeps._bifurcations.ledger import Doubt
+from sweeps._bifurcations.locating import Step
 from sweeps._bifurcations.normal_forms import first_lyapunov, quadratic_coefficient
 from sweeps._bifurcations.roots import Equilibrium, sorted_eigenvalues
 from sweeps._bifurcations.system import Jet
 from sweeps._bifurcations.window import Window
+
+_TOGETHER = "several eigenvalues cross zero together"
 
 
 class Steady(Problem):
@@ -150,22 +150,20 @@ class Branch(Steady):
         singular, invading = flips[flips < 2][:1], flips[flips >= 2 + self.face.n]
         return [*singular.tolist(), *self._crossings(before, after)[0], *invading.tolist()]
 
-    def events(self, before: Point, after: Point) -> Iterator[Event | Doubt]:
-        yield from super().events(before, after)
-        if self._unexplained(before, after):
-            yield self.doubt(after, "several eigenvalues cross zero together")
+    def unresolved(self, before: Point, after: Point) -> str | None:
+        return _TOGETHER if self._unexplained(before, after) else None
 
-    def event(self, test: int, before: Point, after: Point) -> Event | None:
+    def event(self, test: int, step: Step) -> Event | None:
         if test == 0:  # the branch's own equations are singular there
+            before, after = step.before, step.after
             share = before.tests[0] / (before.tests[0] - after.tests[0])
-            guess = self.solution(before.z + share * (after.arrival - before.z))
+            guess = self.solution(before.z + share * step.chord)
             crossing = BranchPoint(guess, self.window, np.ones(1))
             z = solve(crossing, crossing.start)
             return Event(crossing.name(z), crossing.solution(z))
         if test == 1:
-            z = before.root(lambda z: tangent_at(self, z, before.tangent)[-1], after)
-            return Event("fold", self.solution(z))
-        event = super().event(test, before, after)
+            return Event("fold", self.solution(step.turning_point()))
+        event = super().event(test, step)
         return event and event._replace(test=test - 2 - self.face.n)  # the guild, if not negative
 
 

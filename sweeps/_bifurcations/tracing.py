@@ -7,18 +7,22 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from sweeps._bifurcations.continuation import End, Event, Lost, Point, Problem, point_at, solve
 from sweeps._bifurcations.ledger import Doubt, Ledger
+from sweeps._bifurcations.locating import events_between, solutions_between
 
 _PATIENCE = 30  # steps, over which a curve must get somewhere
 _FINEST = 5e-4  # of the longest step: events that are closer than this are not told apart
 _SECOND_TRY = 0.03  # of the longest step: a longer one that leaves a doubt is taken again
 _DIP = 0.2  # a test that may fall below this share of its least sample may have two zeros
 _ON_CHORD = 1e-4  # between landmarks: so close a solution is not worth a solve to tell apart
+_CORNER = 1e-6  # a step so short that it may turn sharply
+_SWERVE = 0.2  # radians by which a tangent may turn more than its step did
 _STEPS_PER_EVENT = 5  # what it costs to locate one
 
 Merged = Callable[[list[Point]], bool]  # whether an arm has run into a curve that is known
@@ -31,6 +35,7 @@ class Curve:
     arms: list[list[Point]] = field(default_factory=list)
     ends: list[End] = field(default_factory=list)
     found: dict[Point, list[Event | Doubt]] = field(default_factory=dict)  # in the step after each
+    _spans: dict[int, np.ndarray] = field(default_factory=dict)  # of each step, by parameter
 
     @property
     def points(self) -> list[Point]:
@@ -49,21 +54,19 @@ class Curve:
         return [doubt._replace(subject=subject) for doubt in doubts]
 
     def steps_over(self, axis: int, value: float, slack: float = 0) -> list[tuple[Point, Point]]:
-        """The steps within which one parameter has the given value."""
-        steps = []
-        for arm in self.arms:
-            offsets = np.array([point.values[axis] for point in arm]) - value
-            low, high = np.sort([offsets[:-1], offsets[1:]], axis=0)
-            steps += [
-                (arm[k], arm[k + 1]) for k in np.flatnonzero((low <= slack) & (high >= -slack))
-            ]
-        return steps
+        """The steps of the finished curve within which one parameter may have the given value."""
+        steps = [step for arm in self.arms for step in pairwise(arm)]
+        if axis not in self._spans:
+            self._spans[axis] = np.reshape([a.span(axis, b) for a, b in steps], (-1, 2)).T
+        low, high = self._spans[axis] - value
+        return [steps[k] for k in np.flatnonzero((low <= slack) & (high >= -slack))]
 
     def crossings(self, axis: int, value: float) -> Iterator[Any]:
         """The solutions at which one parameter has the given value; None for one that is lost."""
         for before, after in self.steps_over(axis, value):
             try:
-                yield before.problem.solution(before.at(axis, value, after))
+                found = solutions_between(before, after, axis, value)
+                yield from map(before.problem.solution, found)
             except Lost:
                 yield None
 
@@ -104,7 +107,7 @@ def _extend(curve: Curve, ledger: Ledger, merged: Merged | None) -> End:
             # Many models are singular at an end of the range, as where a rate is 0.
             at_edge = (outward & (room < 1e-3 * window.width)).any()
             return problem.ending(point, True) or (End.EDGE if at_edge else End.STUCK)
-        step = min(step, longest, problem.stride / np.abs(speed / window.width).max())
+        step = min(step, problem.reach(point), problem.stride / np.abs(speed / window.width).max())
         step = min(step, ceiling) if careful_for > 0 else step
         ledger.budget -= problem.cost
         try:
@@ -125,7 +128,7 @@ def _extend(curve: Curve, ledger: Ledger, merged: Merged | None) -> End:
             step = ceiling = span / 6
             careful_for = span
             continue
-        found = [] if past in _RETRACING else list(problem.events(point, after))
+        found = [] if past in _RETRACING else list(events_between(point, after))
         ledger.budget -= _STEPS_PER_EVENT * problem.cost * len(found)
         if step > _SECOND_TRY * longest and any(isinstance(each, Doubt) for each in found):
             step /= 3
@@ -156,15 +159,20 @@ def _step(point: Point, step: float, to_edges: np.ndarray) -> tuple[Point, float
     if to_edges[axis] <= step:
         step, across = to_edges[axis], problem.along(axis)
     guess = point.z + step * point.tangent
-    z = solve(problem, guess, across)
+    z = solve(problem, guess + (across is point.tangent) * step**2 / 2 * point.bend, across)
     values = problem.values(z)
     outside = np.maximum(window.low - values, values - window.high) > 1e-12 * window.width
     turn = 2 * np.linalg.norm((z - guess) / problem.units) / step
     # A turn that survives the smallest steps is a corner of a field that is not smooth.
-    if outside.any() or (turn > problem.sharpest_turn and step > 1e-6) or turn > 20:
+    if outside.any() or (turn > problem.sharpest_turn and step > _CORNER) or turn > 20:
         raise Lost
     values[:] = np.clip(values, window.low, window.high)
-    return point_at(problem, z, point.tangent, step), float(turn)
+    after = point_at(problem, z, point.tangent, step)
+    # Error rounds off the crossing at a branch point, so a tangent there leads to the other branch.
+    swerve = step * np.linalg.norm(after.bend / after.problem.units) - 2 * turn
+    if swerve > _SWERVE and step > _CORNER:
+        raise Lost
+    return after, float(turn)
 
 
 def _caution(arm: list[Point], step: float) -> float:
@@ -219,10 +227,10 @@ def lies_on(curves: list[Curve], problem: Problem, z: np.ndarray, axis: int = 0)
                     return True
                 continue
             with suppress(Lost):
-                other = before.at(axis, values[axis], after)
-                near = (np.abs(before.problem.values(other) - values) < close).all()
-                if near and problem.solution(z).same_as(before.problem.solution(other)):
-                    return True
+                for other in solutions_between(before, after, axis, values[axis]):
+                    near = (np.abs(before.problem.values(other) - values) < close).all()
+                    if near and problem.solution(z).same_as(before.problem.solution(other)):
+                        return True
     return False
 
 

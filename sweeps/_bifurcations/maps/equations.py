@@ -3,7 +3,6 @@
 Every node is an unknown (multiple shooting), so strong instability does no harm.
 """
 
-from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -14,30 +13,25 @@ from sweeps._bifurcations.continuation import (
     End,
     Equations,
     Event,
-    Jump,
     Lost,
     Point,
     Problem,
     constrained,
     solve,
-    tangent_at,
 )
-from sweeps._bifurcations.ledger import Doubt
+from sweeps._bifurcations.locating import Step
 from sweeps._bifurcations.maps.orbit import Orbit
+from sweeps._bifurcations.multiplier_branch import MultiplierBranch
 from sweeps._bifurcations.multipliers import (
     FOLD,
-    INVASION,
     TORUS,
     critical_pair,
     indicator,
-    indicators,
-    unexplained,
 )
 from sweeps._bifurcations.roots import Equilibrium, sorted_eigenvalues
 from sweeps._bifurcations.steady import BranchPoint
 from sweeps._bifurcations.window import Window
 
-_FLAT = 1e-10  # a drift that may be only rounding error
 _SHORT = 1e-3  # a step within which the end of a branch is as good as found
 
 
@@ -116,62 +110,36 @@ class Iterated(Problem):
         return None
 
 
-class OrbitBranch(Iterated):
+class OrbitBranch(Iterated, MultiplierBranch):
     """Orbits in one parameter."""
 
-    def tests(self, z: np.ndarray, heading: np.ndarray) -> np.ndarray:
-        return indicators(self.solution(z), self.guilds)
+    flat = 1e-10  # rounding error
 
-    def _folds(self, before: Point, after: Point) -> bool:
-        return before.turns(after) and min(before.drift, after.drift) > _FLAT
-
-    def _hidden(self, before: Point, after: Point) -> bool:
-        """A turn with no crossing: the tip of a pitchfork, or a fold beside a branch point."""
-        return self._folds(before, after) and not before.flips(after)[FOLD]
-
-    def ambiguous(self, before: Point, after: Point) -> bool:
-        return self._hidden(before, after) or unexplained(before, after)
+    def may_be_tip(self, before: Point, after: Point) -> bool:
+        """In so short a step, the multiplier at a tip would be close to 1."""
+        return after.step > _SHORT or min(abs(before.tests[FOLD]), abs(after.tests[FOLD])) < 1
 
     def passed(self, before: Point, after: Point) -> End | None:
         if end := super().passed(before, after):
             return end
         neutral = max(abs(before.tests[FOLD]), abs(after.tests[FOLD])) < 0.01
-        at_tip = neutral and after.step < _SHORT and self._hidden(before, after)
+        at_tip = neutral and after.step < _SHORT and self.hidden(before, after)
         return End.BRANCH_POINT if at_tip else None
 
-    def events(self, before: Point, after: Point) -> Iterator[Event | Doubt]:
-        yield from super().events(before, after)
-        if self.ambiguous(before, after):
-            yield self.doubt(after, "bifurcations lie too close together to tell apart")
+    def event(self, test: int, step: Step) -> Event | None:
+        event = super().event(test, step)
+        if event and self.period == 1:
+            return event._replace(kind=event.kind.removesuffix("_of_cycles"))
+        return event
 
-    def event(self, test: int, before: Point, after: Point) -> Event | None:
-        def crossing(z: np.ndarray) -> float:
-            return indicator(self.solution(z), test, self.guilds)
-
-        if test == FOLD and not self._folds(before, after):
-            return self._branch_point(before.singular_root(crossing, after), before, after)
-        try:
-            if test == FOLD:
-                z = before.root(lambda z: tangent_at(self, z, before.tangent)[-1], after)
-            else:
-                z = before.root(crossing, after)
-        except Jump as error:  # the map has a corner, and the orbit changes on it
-            raise Lost from error
-        orbit = self.solution(z)
-        if test == TORUS and critical_pair(orbit.multipliers)[0].imag == 0:
-            return None
-        kind = ("fold", "period_doubling", "neimark_sacker", "transcritical")[min(test, INVASION)]
-        suffixed = self.period > 1 and kind in ("fold", "transcritical")
-        return Event(kind + "_of_cycles" * suffixed, orbit, test)
-
-    def _branch_point(self, z: np.ndarray, before: Point, after: Point) -> Event:
+    def branch_point(self, z: np.ndarray, step: Step) -> Event:
         if self.period == 1:
             crossing = BranchPoint(as_equilibrium(self.solution(z)), self.window, np.ones(1))
             z = solve(crossing, crossing.start)
             return Event(crossing.name(z), as_orbit(crossing.solution(z)))
         if abs(indicator(self.solution(z), FOLD, [])) > _SHORT:  # it jumped, at a corner of the map
             raise Lost
-        chord = (after.arrival - before.z) / self.units
+        chord = step.chord / self.units
         matrix = np.vstack([self.equations(z)[1] * self.units, chord / np.linalg.norm(chord)])
         sideways = np.linalg.svd(matrix)[2][-1] * self.units
         return Event("branch_point_of_cycles", self.solution(z), FOLD, sideways)
