@@ -146,3 +146,46 @@ def cubic_autocatalysis(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Gray and Scott 1984, Chem. Eng. Sci. 39: in a stirred tank, with a homoclinic loop."""
     a, b = u
     return p.flow * (1 - a) - a * b * b, a * b * b - (p.flow + 0.04) * b
+
+
+@line("k3", 0.02, 0.045, dict(A=(2, 8), B=(20, 60), X=(0, 0.05), Y=(0, 0.3)))
+def olsen(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Olsen 1983, Phys. Lett. A 94: mixed modes and chaos in an enzyme reaction."""
+    A, B, X, Y = u
+    first, pairing, third = 0.35 * B * X, 500 * X * X, p.k3 * A * B * Y
+    return (
+        0.1 * (8 - A) - third,
+        0.825 - first - third,
+        first - pairing + 3 * third - 20 * X + 1e-5,
+        pairing - third - 5.35 * Y,
+    )
+
+
+@line("k1", 26, 32, dict(x=(0, 40), y=(0, 40), z=(0, 30)))
+def willamowski(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Willamowski and Rössler 1980, Z. Naturforsch. A 35: chaos from mass action alone."""
+    x, y, z = u
+    return (
+        x * (p.k1 - 0.25 * x - y - z) + 1e-4 * y * y,
+        y * (x - 1e-4 * y - 10),
+        z * (16.5 - x - 0.5 * z),
+    )
+
+
+@line("k2", 1.5, 3.2, dict(G=(0, 15), PLC=(0, 30), Ca=(0, 5)))
+def calcium_bursts(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Kummer and others 2000, Biophys. J. 79: spikes, bursts and chaos in liver cells."""
+    G, PLC, Ca = u
+    return (
+        0.212 + p.k2 * G - 1.52 * PLC * G / (G + 0.19) - 4.88 * Ca * G / (G + 1.18),
+        1.24 * G - 32.24 * PLC / (PLC + 29.09),
+        13.58 * G - 153 * Ca / (Ca + 0.16),
+    )
+
+
+@line("Da", 0.05, 0.16, dict(x=(0, 1), T=(0, 8)))
+def stirred_tank(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Uppal, Ray and Poore 1974, Chem. Eng. Sci. 29: ignition in an exothermic reactor."""
+    x, T = u
+    rate = p.Da * (1 - x) * jnp.exp(T)
+    return rate - x, 14 * rate - 3 * T

@@ -99,3 +99,59 @@ def power_incidence(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     s, i, r = u
     new = p.beta * s * i**1.5
     return 0.1 * r - new, new - i, i - 0.1 * r
+
+
+@line("a31", 0.1, 1.2, dict(tumour=(0, 1), healthy=(0, 1), immune=(0, 1)), populations=True)
+def tumour_chaos(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Itik and Banks 2010, Int. J. Bifurcat. Chaos 20: tumour, healthy and immune cells."""
+    x, y, z = u
+    return (
+        x * (1 - x - y - 2.5 * z),
+        y * (0.6 * (1 - y) - 1.5 * x),
+        z * (4.5 * x / (x + 1) - p.a31 * x - 0.5),
+    )
+
+
+@line("K", 0.5, 20, dict(X=(0, 3), E=(0, 0.3), Y=(0, 0.05)))
+def fox_rabies(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Anderson, Jackson, May and Smith 1981, Nature 289: in years, with deep troughs."""
+    X, E, Y = u
+    crowding, new = 0.5 * (X + E + Y) / p.K, 79.69 * X * Y
+    return (0.5 - crowding) * X - new, new - (13.5 + crowding) * E, 13 * E - (73.5 + crowding) * Y
+
+
+@line(
+    "phi",
+    1,
+    3.5,
+    dict(
+        s=(0.3, 0.6),
+        a=(0, 0.001),
+        b=(0, 0.001),
+        ra=(0.05, 0.2),
+        rb=(0.05, 0.2),
+        A=(0, 0.001),
+        B=(0, 0.001),
+    ),
+)
+def dengue(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Ferguson, Anderson and Gupta 1999, PNAS 96: second infections are more infectious."""
+    s, a, b, ra, rb, A, B = u
+    first, second = 200 * (a + p.phi * A), 200 * (b + p.phi * B)
+    return (
+        0.02 - (0.02 + first + second) * s,
+        first * s - 100 * a,
+        second * s - 100 * b,
+        100 * a - (0.02 + second) * ra,
+        100 * b - (0.02 + first) * rb,
+        first * rb - 100 * A,
+        second * ra - 100 * B,
+    )
+
+
+@line("kappa", 1e-4, 4e-3, dict(S=(0.03, 0.2), I=(0, 0.001), x=(0, 1)))
+def vaccine_imitation(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Bauch 2005, Proc. R. Soc. B 272: parents copy whichever choice pays, in days."""
+    s, i, x = u
+    mu = 1 / (50 * 365)
+    return mu * (1 - x - s) - s * i, s * i - (0.1 + mu) * i, p.kappa * x * (1 - x) * (5000 * i - 1)

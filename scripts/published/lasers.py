@@ -82,3 +82,50 @@ def two_modes(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Lamb 1964, Phys. Rev. 134: two modes that saturate each other more than themselves."""
     a, b = u
     return a * (p.gain - a - 1.5 * b), b * (1 - b - 1.2 * a)
+
+
+@line("pump", 1.2, 3, dict(x=(-1, 1), y=(-1, 1), u=(-1, 1), v=(-1, 1)))
+def optomechanics(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Bakemeier, Alvermann and Fehske 2015, Phys. Rev. Lett. 114: a mirror driven to chaos."""
+    x, y, a, b = u
+    detuning = -0.7 - 2 * a
+    return (
+        -detuning * y - x / 2,
+        detuning * x - y / 2 - 0.5,
+        b - 5e-4 * a,
+        -p.pump / 2 * (x * x + y * y) - a - 5e-4 * b,
+    )
+
+
+@line("mu", 1.1, 3, dict(a=(0.1, 1.2), b=(0.1, 1.2), phase=ANGLE, N=(0.9, 1.1), n=(-0.05, 0.05)))
+def spin_flip(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """San Miguel, Feng and Moloney 1995, Phys. Rev. A 52: a VCSEL's polarisation, in ns."""
+    a, b, phase, N, n = u
+    sine, cosine = jnp.sin(phase), jnp.cos(phase)
+    return (
+        600 * (N + n - 1) * a + (0.7 * cosine - 25 * sine) * b,
+        600 * (N - n - 1) * b + (0.7 * cosine + 25 * sine) * a,
+        3600 * n - 25 * cosine * (b / a - a / b) - 0.7 * sine * (a / b + b / a),
+        p.mu - N - (N + n) * a * a - (N - n) * b * b,
+        -100 * n - (N + n) * a * a + (N - n) * b * b,
+    )
+
+
+@line("m", 0.05, 0.8, dict(N=(0.9, 1.1), P=(0, 1)), forcing_period=1.25)
+def modulated_diode(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Agrawal 1986, Appl. Phys. Lett. 49: a modulated current and nonlinear gain, in ns."""
+    N, P = u
+    gain, current = (N - 0.692) / 0.308, 1.5 + p.m * jnp.sin(1.6 * np.pi * t)
+    return (current - N - gain * P) / 3, (gain * (1 - 1e-4 * P) * P - P + 5e-5 * N) / 0.006
+
+
+@line("pump", 5, 60, dict(a=(-3, 3), b=(-3, 3), x=(-3, 3), y=(-3, 3)))
+def parametric_oscillator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Lugiato, Oldano, Fabre, Giacobino and Horowicz 1988, Nuovo Cimento D 10: with detuning."""
+    a, b, x, y = u
+    return (
+        p.pump - a - 3 * b - x * x + y * y,
+        3 * a - b - 2 * x * y,
+        -x + 3 * y + a * x + b * y,
+        -y - 3 * x + b * x - a * y,
+    )

@@ -89,3 +89,43 @@ def galloping(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     attack = v / p.wind
     lift = 2.69 * attack - 168 * attack**3 + 6270 * attack**5 - 59900 * attack**7
     return v, 4.3e-4 * p.wind**2 * lift - 0.004 * v - y
+
+
+@line("i", 1, 2.2, dict(phase=ANGLE, v=(-1, 3), shunt=(0, 2)))
+def josephson(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Whan and Lobb 1996, Phys. Rev. E 53: a junction with an inductive shunt."""
+    phase, v, shunt = u
+    return v, (p.i - 0.0478 * v - jnp.sin(phase) - shunt) / 0.707, (v - shunt) / 2.6
+
+
+@line("R", 2, 16, dict(x=(-5, 5), y=(-3, 3), z=(0, 10)))
+def rucklidge(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Rucklidge 1992, J. Fluid Mech. 237: convection in a magnetic field."""
+    x, y, z = u
+    return -2 * x + p.R * y - y * z, x, y * y - z
+
+
+@line(
+    "F",
+    0.005,
+    0.12,
+    dict(x=(-0.3, 0.3), v=(-0.3, 0.3), angle=ANGLE, w=(-0.5, 0.5)),
+    forcing_period=2 * np.pi,
+)
+def autoparametric(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Hatwal, Mallik and Ghosh 1983, J. Appl. Mech. 50: a pendulum absorbs a mass's vibration."""
+    x, v, angle, w = u
+    sine, share = jnp.sin(angle), 0.17
+    force = p.F * jnp.cos(t) - 0.04 * v - x + share * w * w * jnp.cos(angle)
+    torque = -0.03 * w - 0.24 * sine
+    heave = (force + share * sine * torque) / (1 - share * sine * sine)
+    return v, heave, w, torque + heave * sine
+
+
+@line("kappa", 0.84, 1.0, dict(x=(-0.3, 0.3), f=(-0.2, 0.2), theta=(-0.2, 0.2)))
+def fault_slip(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Gu, Rice, Ruina and Tse 1984, J. Mech. Phys. Solids 32: friction with two state variables."""
+    x, f, theta = u
+    speed, rho = jnp.exp(x), 0.048
+    stress, ageing = p.kappa * 0.08028 * (1 - speed), -rho * speed * (0.84 * x + theta)
+    return speed * (f - theta) + stress - ageing, stress, ageing

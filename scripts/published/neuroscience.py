@@ -143,3 +143,55 @@ def theta_neurons(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         (x - 1) * y - 0.5 * real - drive * imaginary,
         (y * y - (x - 1) ** 2) / 2 - 0.5 * imaginary + drive * real,
     )
+
+
+@line("gKC", 10, 14, dict(V=(-55, -20), n=(0.1, 0.4), C=(0.3, 0.7)))
+def chay(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Chay 1985, Physica D 16: chaos between spiking and bursting."""
+    V, n, C = u
+    am, bm = 0.1 * (25 + V) / (1 - jnp.exp(-0.1 * V - 2.5)), 4 * jnp.exp(-(V + 50) / 18)
+    ah, bh = 0.07 * jnp.exp(-0.05 * V - 2.5), 1 / (1 + jnp.exp(-0.1 * V - 2))
+    an, bn = 0.01 * (20 + V) / (1 - jnp.exp(-0.1 * V - 2)), 0.125 * jnp.exp(-(V + 30) / 80)
+    inward = (am / (am + bm)) ** 3 * ah / (ah + bh) * (100 - V)
+    potassium = (1700 * n**4 + p.gKC * C / (1 + C)) * (V + 75)
+    return (
+        1800 * inward - potassium - 7 * (V + 40),
+        230 * (an * (1 - n) - bn * n),
+        0.27 * (inward - 3.3 / 18 * C),
+    )
+
+
+@line("shift", -0.026, -0.018, dict(V=(-0.055, 0.01), h=(0, 1), m=(0, 0.4)))
+def leech_heart(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Shilnikov and Cymbalyuk 2005, Phys. Rev. Lett. 94: a blue-sky catastrophe, in volts."""
+    V, h, m = u
+
+    def gate(slope: float, offset: Array | float) -> Array:
+        return 1 / (1 + jnp.exp(slope * (V + offset)))
+
+    sodium = 200 * gate(-150, 0.0305) ** 3 * h * (V - 0.045)
+    current = 30 * m**2 * (V + 0.07) + 8 * (V + 0.046) + sodium
+    return -2 * current, 24.69 * (gate(500, 0.0333) - h), 4 * (gate(-83, 0.018 + p.shift) - m)
+
+
+@line("T", 5, 16, dict(V=(-75, -20), r=(0, 0.5), sd=(0, 0.6), sr=(0.2, 0.5)))
+def cold_receptor(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Braun, Huber and others 1998, Int. J. Bifurcat. Chaos 8: firing that follows temperature."""
+    V, r, sd, sr = u
+    rho, phi = 1.3 ** ((p.T - 25) / 10), 3 ** ((p.T - 25) / 10)
+    fast, slow = 1 / (1 + jnp.exp(-0.25 * (V + 25))), 1 / (1 + jnp.exp(-0.09 * (V + 40)))
+    inward = rho * 0.25 * sd * (V - 50)
+    others = rho * (1.5 * fast * (V - 50) + (2 * r + 0.4 * sr) * (V + 90))
+    return (
+        -0.1 * (V + 60) - inward - others,
+        phi * (fast - r) / 2,
+        phi * (slow - sd) / 10,
+        phi * (-0.012 * inward - 0.17 * sr) / 20,
+    )
+
+
+@line("A", 0.4, 1.4, dict(x=(-2, 2), y=(-1, 1.5)), forcing_period=2 * np.pi)
+def bonhoeffer(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Rajasekar and Lakshmanan 1988, Physica D 32: a nerve membrane under alternating current."""
+    x, y = u
+    return x - x**3 / 3 - y + p.A * jnp.cos(t), 0.1 * (x + 0.7 - 0.8 * y)
