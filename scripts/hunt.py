@@ -134,7 +134,9 @@ def _settle(referee: Referee, difference: Difference) -> tuple[Fate, str]:
     try:
         found = referee.fate(cell, state, nudge=1e-11 * (what == "attractor"))
     except NotAnalytic:
-        return Fate(Outcome.UNDECIDED), "open"
+        found = Fate(Outcome.FAILED)
+    if found.outcome == Outcome.FAILED:
+        return found, "open"
     right = [fate is not None and found.matches(fate, referee.unit) for fate in fates]
     if what == "attractor":
         right = [any(right) == (fate is not None) for fate in fates]

@@ -124,10 +124,10 @@ class Referee:
         taylor.state[:] = np.log(np.maximum(u, _TRACE), out=u, where=self.logged)
         taylor.time, stage, spent = 0.0, _FIRST_STAGE, 0
         while spent < self.steps:
-            self._run(stage)
-            path = self._run(min(stage, _LONGEST_LOOK), dense=True)
-            if not abs(self._linear(taylor.state) / self.unit).max() < _GONE:
-                return Fate(Outcome.DIVERGED)
+            for steps, dense in (stage, False), (min(stage, _LONGEST_LOOK), True):
+                path = self._run(steps, dense)
+                if not (far := abs(self._linear(taylor.state) / self.unit).max()) < _GONE:
+                    return Fate(Outcome.FAILED if np.isnan(far) else Outcome.DIVERGED)
             spent += stage
             if (found := self._regular(path)) is not None:
                 return found._replace(steps=spent)

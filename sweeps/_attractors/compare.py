@@ -75,10 +75,10 @@ def _passes_through(
     return integrate(engine, problem, follow, a.fate.stiff, np.float64, start, section).returned
 
 
-def densify(engine: Engine, problem: Problem, attractors: Attractors, length: int) -> np.ndarray:
-    """Larger samples of each torus or chaotic set, from about `length` more steps of its orbit."""
+def densify(engine: Engine, problem: Problem, attractors: Attractors) -> np.ndarray:
+    """Larger samples of each torus or chaotic set, from further along its orbit."""
     system, fates = problem.system, attractors.fate
-    steps = max(length // _DENSE_RUNS, _LEAST_RUN)
+    steps = max(problem.settings.chaos_steps // _DENSE_RUNS, _LEAST_RUN)
     steps = np.maximum(steps, np.isfinite(attractors.case.period) * 2 * SAMPLES * fates.turn_steps)
     start = on_limit_set(problem, attractors.case, fates, steps)
     start = start._replace(most_steps=2 * start.steps)

@@ -3,17 +3,12 @@
 import numpy as np
 
 from sweeps._attractors.compare import densify, same_attractor
-from sweeps._attractors.linking import residents
-from sweeps._attractors.table import Attractors, persists
+from sweeps._attractors.table import Attractors
 from sweeps._classify.problem import Problem
 from sweeps._classify.spectrum import measure_forced_exponents
 from sweeps._codes import Outcome
 from sweeps._dynamics.engine import Engine
-from sweeps._dynamics.system import System
 from sweeps._dynamics.tangent import SAMPLES
-
-_NARROWER, _OVERHANG = 0.7, 0.02  # of a span: the range of a finite run seldom falls so short
-_LONG_SHARE = 0.25  # of the long budget, for the samples of sets that may be intermittent
 
 
 def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attractors, np.ndarray]:
@@ -21,18 +16,18 @@ def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attracto
 
     Rows that attract nothing get -1.
     """
-    settings = problem.settings
     with np.errstate(all="ignore"):
         leader = _follow_leaders(engine, problem, found, np.flatnonzero(found.fate.attracts))
         # Where a cell seems to hold several chaotic sets, look closer before believing it.
-        if len(wide := _rivals(found, leader)):
+        heads = np.flatnonzero(leader == np.arange(len(found)))
+        wide = heads[np.isin(found.fate.outcome[heads], (Outcome.TORUS, Outcome.CHAOS))]
+        _, which, rivals = np.unique(found.case.cell[wide], return_inverse=True, return_counts=True)
+        if len(wide := wide[rivals[which] > 1]):
             sparse = wide[[len(cloud) <= SAMPLES for cloud in found.fate.cloud[wide]]]
-            leader = _compared_again(
-                engine, problem, found, leader, wide, sparse, settings.chaos_steps
-            )
-        if len(parts := _intermittent(problem.system, found, _rivals(found, leader))):
-            length = max(settings.chaos_steps, int(_LONG_SHARE * settings.long_budget))
-            leader = _compared_again(engine, problem, found, leader, parts, parts, length)
+            if len(sparse):
+                found.fate.cloud[sparse] = densify(engine, problem, found[sparse])
+            again = _follow_leaders(engine, problem, found, wide)
+            leader = np.where((leader >= 0) & (again[leader] >= 0), again[leader], leader)
 
     members = np.flatnonzero(leader >= 0)
     heads, index = np.unique(leader[members], return_inverse=True)
@@ -44,53 +39,6 @@ def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attracto
     label = np.full(len(found), -1)
     label[members] = index
     return attractors, label
-
-
-def _rivals(found: Attractors, leader: np.ndarray) -> np.ndarray:
-    """The leaders of the tori and chaotic sets that share a cell with another."""
-    heads = np.flatnonzero(leader == np.arange(len(found)))
-    wide = heads[np.isin(found.fate.outcome[heads], (Outcome.TORUS, Outcome.CHAOS))]
-    _, which, rivals = np.unique(found.case.cell[wide], return_inverse=True, return_counts=True)
-    return wide[rivals[which] > 1]
-
-
-def _intermittent(system: System, found: Attractors, heads: np.ndarray) -> np.ndarray:
-    """Those `heads` of chaotic sets in whose cell some orbit kept to a small part of one's range.
-
-    Just past a crisis an orbit stays for long in one part of its attractor.
-    """
-    cell, fate = found.case.cell, found.fate
-    if not len(heads := heads[fate.outcome[heads] == Outcome.CHAOS]):
-        return heads
-    rows = np.flatnonzero((fate.outcome == Outcome.CHAOS) & np.isin(cell, cell[heads]))
-    orbit, head = residents(cell[heads], cell[rows])
-    inner, outer = fate[rows[orbit]], fate[heads[head]]
-    spans = system.spans(outer.low, outer.high)
-    margins = np.minimum(inner.low - outer.low, outer.high - inner.high) / spans
-    within = ((margins > -_OVERHANG) | system.angles | ~persists(outer)).all(axis=1)
-    within &= (system.spans(inner.low, inner.high) < _NARROWER * spans).any(axis=1)
-    within &= (persists(inner) == persists(outer)).all(axis=1)
-    return heads[np.isin(cell[heads], cell[heads[head[within]]])]
-
-
-def _compared_again(
-    engine: Engine,
-    problem: Problem,
-    found: Attractors,
-    leader: np.ndarray,
-    heads: np.ndarray,
-    to_sample: np.ndarray,
-    length: int,
-) -> np.ndarray:
-    if len(to_sample):
-        found.fate.cloud[to_sample] = densify(engine, problem, found[to_sample], length)
-    again = _follow_leaders(engine, problem, found, heads)
-    # A leader's own run may have stayed in one part of the set.
-    linear = np.flatnonzero(~problem.system.angles)
-    own, joined = np.ix_(heads, linear), np.ix_(again[heads], linear)
-    np.minimum.at(found.fate.low, joined, found.fate.low[own])
-    np.maximum.at(found.fate.high, joined, found.fate.high[own])
-    return np.where((leader >= 0) & (again[leader] >= 0), again[leader], leader)
 
 
 def _follow_leaders(

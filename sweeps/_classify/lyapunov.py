@@ -76,7 +76,7 @@ def run_lyapunov(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, 
     stretching = moving & (_dimension(system, trajectory) >= DIMENSIONS_FOR_CHAOS)
     stretching &= growth.total > _STRETCHING
     stretching &= growth.late_rate > _LATE_RATE * growth.total / growth.time
-    tally = _tallied(before, steady & (growth.total > 0), run, growth)
+    tally = _tallied(_unless_outdated(before, growth), steady & (growth.total > 0), run, growth)
     chaotic = stretching & _is_chaotic(trajectory, tally, growth)
     span = jnp.where(absent, 0, system.spans(run.low, run.high))
     level = steady & growth.keeps_its_length()
@@ -97,7 +97,10 @@ def run_lyapunov(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, 
     trajectory = _conclude(system, trajectory, run, growth, chaotic, torus)
     promising = moving & (tally.growth > _PROMISING) & (growth.total > _STILL_PROMISING)
     phase = jnp.where(stretching | promising, Phase.LYAPUNOV, Phase.TRANSIENT)
-    return trajectory.having(recurrence={"aperiodic": False}), phase
+    # What the returns showed before this segment may have been of a transient.
+    rotations = jnp.minimum(trajectory.recurrence.rotations, _LEAST_ROTATIONS - 1)
+    outdated = {"aperiodic": False, "recurs": False, "rotations": rotations}
+    return trajectory.having(recurrence=outdated), phase
 
 
 def _is_chaotic(trajectory: Trajectory, tally: LyapunovRun, last: Growth) -> Array:
@@ -138,6 +141,14 @@ def _dimension(system: System, trajectory: Trajectory) -> Array:
     totals, forced = trajectory.rules.totals, system.is_forced(trajectory.case.parameters)
     free = (~_absent(system, trajectory)).sum() - (len(totals.values) if totals else 0)
     return free + forced + system.may_fold
+
+
+def _unless_outdated(tally: LyapunovRun, last: Growth) -> LyapunovRun:
+    """A chaotic transient may end on far weaker chaos, as on the narrow bands of a window."""
+    share = last.time / tally.time
+    expected, error = share * tally.growth, jnp.sqrt(share**2 * tally.variance + last.variance)
+    fell = (last.total < _MIN_RECENT_RATE * expected) & (expected - last.total > MIN_Z_SCORE * error)
+    return updated(tally, fell, steps=0, growth=0, time=0, variance=0)
 
 
 def _tallied(tally: LyapunovRun, grew: Array, run: TangentRun, growth: Growth) -> LyapunovRun:

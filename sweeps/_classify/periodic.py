@@ -206,11 +206,12 @@ def _note_rotation(trajectory: Trajectory) -> Trajectory:
     gap = trajectory.linear_map.gap
     telling = (guess.miss < _CLOSE * guess.extent) & (trajectory.orbit.path_steps > _SETTLED_STEPS)
     rotations = first_true(
-        (gap < _ROTATION, seen.rotations + 1),
         (telling & (gap > _FOLD), -_OWED_FOR_A_FOLD),
+        (trajectory.shooting.returns > 1, seen.rotations),
+        (gap < _ROTATION, seen.rotations + 1),
         jnp.minimum(seen.rotations, 0),
     )
-    return trajectory.having(trajectory.shooting.returns == 1, recurrence={"rotations": rotations})
+    return trajectory.having(recurrence={"rotations": rotations})
 
 
 def _has_shrunk(system: System, trajectory: Trajectory) -> Array:

@@ -1,7 +1,7 @@
 """Putting one verdict to the test."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ _PUSH = 1e-5  # boxes: off a set that is said not to attract
 _STAY_STEPS, _STAY_TURNS = 2048, 32  # for which an attractor must keep a nudged orbit
 _RANGE_ERROR = 0.03  # of a cycle's range, which is known here only at the solver's steps
 _MIRRORED = 1e-3  # of its range: sets that differ by more may be mirror images, however they mix
+_UNDERFLOW = 1e-280  # the reference does not follow a smaller state
 _E_FOLDINGS = 100  # that chaos is given, at its reported exponent, to part twins (it takes 16)
 
 
@@ -195,7 +196,7 @@ class Check:
         own = self.listed[claim.slot]
         periods_differ = abs(own.period - claim.period) > SAME_PERIOD * claim.period
         alike = own.outcome == claim.outcome and not periods_differ
-        if not (alike and limit.holds(own.point)):
+        if not (alike and (limit.holds(own.point) or self._holds_at_length(limit, own.point))):
             # Near a resonance an orbit takes long to fill its torus, and two samples need not meet.
             if alike and claim.outcome == Outcome.TORUS and self._has_the_range(own):
                 raise OutOfSteps
@@ -203,6 +204,10 @@ class Check:
         for other in self.listed:
             if other is not own and other.outcome == own.outcome and self._same(limit, other):
                 raise Refuted(f"slots {own.slot} and {other.slot} hold one attractor")
+
+    def _holds_at_length(self, limit: LimitSet, point: Point) -> bool:
+        """A short sample of a slow or intermittent set shows only a part of it."""
+        return isinstance(limit, Cloud) and replace(limit, steps=self.steps // 2).holds(point)
 
     def _same(self, limit: LimitSet, other: Claim) -> bool:
         if not isinstance(limit, Cloud):
@@ -235,6 +240,8 @@ class Check:
                 if settled is not None and self._keeps(settled):
                     if limit is not None and limit.holds(settled.point):
                         return Finding(AGREE, "")
+                    if self._has_underflowed(start, settled):
+                        raise OutOfSteps
                     instead = f"goes to {_describe(settled)}"
                     break
             else:
@@ -266,6 +273,12 @@ class Check:
         if isinstance(limit, Equilibrium) and self.flow.is_held(limit.point):
             return False
         return limit.holds(self._later(limit.point, limit))
+
+    def _has_underflowed(self, start: Point, limit: Equilibrium | Cycle) -> bool:
+        """Whether the orbit stays only because a state that would recover fell below all floats."""
+        lost = self.flow.positive & (start.u > 0) & (limit.point.u < _UNDERFLOW)
+        revived = Point(limit.point.t, np.where(lost, _NUDGE * self.flow.unit, limit.point.u))
+        return bool(lost.any()) and not limit.holds(self._later(revived, limit))
 
     def _is_sensitive(self, start: Point, duration: float) -> bool:
         """Whether an error that the sweep was allowed to make changes the orbit altogether."""

@@ -103,18 +103,19 @@ class Cloud:
 
     flow: Flow
     point: Point
+    steps: int = _CLOUD_STEPS  # of each orbit that is compared with it
 
     @cached_property
     def _sample(self) -> tuple[Any, float]:
         """A tree of its points, and how far from them its later points are."""
         from scipy.spatial import KDTree
 
-        path = self.flow.run(self.point, steps=2 * _CLOUD_STEPS)
+        path = self.flow.run(self.point, steps=2 * self.steps)
         tree = KDTree(self.flow.place(*path))
         return tree, self._distance(tree, path.end)
 
     def _distance(self, tree: Any, point: Point) -> float:
-        later = self.flow.place(*self.flow.run(point, steps=_CLOUD_STEPS))
+        later = self.flow.place(*self.flow.run(point, steps=self.steps))
         return float(np.median(tree.query(later[::8])[0]))
 
     def holds(self, point: Point) -> bool:
