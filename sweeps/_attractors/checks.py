@@ -42,9 +42,9 @@ def _tested(
     attractors, label = group(engine, problem, found)
     chaotic = _untested(attractors, label[trusted], Outcome.CHAOS)
     if len(rows := transient_chaos.uneven(problem, found, label, chaotic)):
-        transient_chaos.prolong(engine, patient := transient_chaos.patient(problem), found, rows)
+        transient_chaos.prolong(engine, problem, found, rows)
         rows = np.flatnonzero(np.isin(found.case.cell, found.case.cell[rows]))
-        attractors, label = _mended(attractors, label, rows, group(engine, patient, found[rows]))
+        attractors, label = _mended(attractors, label, rows, group(engine, problem, found[rows]))
         chaotic = _untested(attractors, label[trusted], Outcome.CHAOS)
     suspects = transient_chaos.suspects(engine, problem, found, attractors, chaotic)
     in_doubt = attractors.case.cell[suspects]

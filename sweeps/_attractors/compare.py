@@ -31,7 +31,10 @@ def same_attractor(engine: Engine, problem: Problem, a: Attractors, b: Fates) ->
     """Row by row. Sparse samples of a chaotic set err on the side of "different"."""
     system, fates = problem.system, a.fate
     alike = (fates.outcome == b.outcome) & (persists(fates) == persists(b)).all(axis=1)
-    alike &= (turning(system, fates) == turning(system, b)).all(axis=1)
+    # A chaotic orbit may take an angle all the way round only now and then.
+    alike &= (turning(system, fates) == turning(system, b)).all(axis=1) | (
+        b.outcome == Outcome.CHAOS
+    )
     gap, extent = range_gaps(system, fates, b)
 
     rest = np.minimum(_SAME_STATE * abs(b.low), _SAME_STATE_AT_MOST) + _SAME_ZERO
@@ -75,10 +78,10 @@ def _passes_through(
     return integrate(engine, problem, follow, a.fate.stiff, np.float64, start, section).returned
 
 
-def densify(engine: Engine, problem: Problem, attractors: Attractors) -> np.ndarray:
-    """Larger samples of each torus or chaotic set, from further along its orbit."""
+def densify(engine: Engine, problem: Problem, attractors: Attractors, length: int) -> np.ndarray:
+    """Larger samples of each torus or chaotic set, from `length` more steps of its orbit."""
     system, fates = problem.system, attractors.fate
-    steps = max(problem.settings.chaos_steps // _DENSE_RUNS, _LEAST_RUN)
+    steps = max(length // _DENSE_RUNS, _LEAST_RUN)
     steps = np.maximum(steps, np.isfinite(attractors.case.period) * 2 * SAMPLES * fates.turn_steps)
     start = on_limit_set(problem, attractors.case, fates, steps)
     start = start._replace(most_steps=2 * start.steps)

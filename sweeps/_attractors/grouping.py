@@ -3,12 +3,16 @@
 import numpy as np
 
 from sweeps._attractors.compare import densify, same_attractor
+from sweeps._attractors.linking import cellmates
 from sweeps._attractors.table import Attractors
 from sweeps._classify.problem import Problem
 from sweeps._classify.spectrum import measure_forced_exponents
 from sweeps._codes import Outcome
 from sweeps._dynamics.engine import Engine
+from sweeps._dynamics.system import System
 from sweeps._dynamics.tangent import SAMPLES
+
+_OVERHANG = 0.15  # of a state's span: a finite run misses the rare extremes of its set
 
 
 def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attractors, np.ndarray]:
@@ -16,18 +20,17 @@ def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attracto
 
     Rows that attract nothing get -1.
     """
+    settings = problem.settings
     with np.errstate(all="ignore"):
         leader = _follow_leaders(engine, problem, found, np.flatnonzero(found.fate.attracts))
         # Where a cell seems to hold several chaotic sets, look closer before believing it.
-        heads = np.flatnonzero(leader == np.arange(len(found)))
-        wide = heads[np.isin(found.fate.outcome[heads], (Outcome.TORUS, Outcome.CHAOS))]
-        _, which, rivals = np.unique(found.case.cell[wide], return_inverse=True, return_counts=True)
-        if len(wide := wide[rivals[which] > 1]):
+        if len(wide := _rivals(found, leader)):
             sparse = wide[[len(cloud) <= SAMPLES for cloud in found.fate.cloud[wide]]]
-            if len(sparse):
-                found.fate.cloud[sparse] = densify(engine, problem, found[sparse])
-            again = _follow_leaders(engine, problem, found, wide)
-            leader = np.where((leader >= 0) & (again[leader] >= 0), again[leader], leader)
+            leader = _compared(engine, problem, found, leader, wide, sparse, settings.chaos_steps)
+        if len(nested := _nested(problem.system, found, leader)):
+            leader = _compared(
+                engine, problem, found, leader, nested, nested, 2 * settings.long_run
+            )
 
     members = np.flatnonzero(leader >= 0)
     heads, index = np.unique(leader[members], return_inverse=True)
@@ -39,6 +42,48 @@ def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attracto
     label = np.full(len(found), -1)
     label[members] = index
     return attractors, label
+
+
+def _rivals(found: Attractors, leader: np.ndarray) -> np.ndarray:
+    """The leaders of the tori and chaotic sets that share a cell with another."""
+    heads = np.flatnonzero(leader == np.arange(len(found)))
+    wide = heads[np.isin(found.fate.outcome[heads], (Outcome.TORUS, Outcome.CHAOS))]
+    _, which, rivals = np.unique(found.case.cell[wide], return_inverse=True, return_counts=True)
+    return wide[rivals[which] > 1]
+
+
+def _nested(system: System, found: Attractors, leader: np.ndarray) -> np.ndarray:
+    """The leaders of chaotic sets that lie within the range of another, or hold one in theirs.
+
+    They may be one, whose orbits stay for long in each of its parts, as just past a crisis.
+    """
+    heads, fate = _rivals(found, leader), found.fate
+    if not len(heads := heads[fate.outcome[heads] == Outcome.CHAOS]):
+        return heads
+    low, high, rows = fate.low[heads], fate.high[heads], np.flatnonzero(np.isin(leader, heads))
+    np.minimum.at(low, own := np.searchsorted(heads, leader[rows]), fate.low[rows])
+    np.maximum.at(high, own, fate.high[rows])
+    pairs = np.array(cellmates(found.case.cell[heads]))
+    a, b = pairs = np.hstack([pairs, pairs[::-1]])
+    overhang = np.maximum(low[b] - low[a], high[a] - high[b]) / (high[b] - low[b])
+    within = (overhang < _OVERHANG) | system.angles | (np.isneginf(low[a]) & np.isneginf(low[b]))
+    return heads[np.unique(pairs[:, within.all(axis=1)])]
+
+
+def _compared(
+    engine: Engine,
+    problem: Problem,
+    found: Attractors,
+    leader: np.ndarray,
+    heads: np.ndarray,
+    to_sample: np.ndarray,
+    length: int,
+) -> np.ndarray:
+    """The leaders once `heads` have been compared again, some by new samples of this `length`."""
+    if len(to_sample):
+        found.fate.cloud[to_sample] = densify(engine, problem, found[to_sample], length)
+    again = _follow_leaders(engine, problem, found, heads)
+    return np.where((leader >= 0) & (again[leader] >= 0), again[leader], leader)
 
 
 def _follow_leaders(

@@ -18,7 +18,6 @@ _LONGER, _MOST_OF_BUDGET = 128, 2 / 3  # times the usual Lyapunov run; the rest 
 # runs as in one of their total length. Those can run side by side.
 _ROUNDS, _BRANCHES = 3, 4
 _LARGEST_NUDGE = 1e-5  # of the set: float32 resolves it, and more might leave a narrow basin
-_PATIENT_SHARE = 1 / 8  # of the long budget
 _UNEVEN_Z_SCORE = 5  # for the extremes of a few exponents, which must also differ twofold
 _MOST_ORBITS = 64  # among more, two always differ so, and running them all on would cost too much
 _NEWTON_STARTS = 6  # points of a set from which to look for a sink; most find one that is there
@@ -31,7 +30,7 @@ def uneven(problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndar
     were too short to show it as it is in the end.
     """
     rows = np.flatnonzero(np.isin(label, sets))
-    if not len(rows) or patient(problem).settings.chaos_steps <= problem.settings.chaos_steps:
+    if not len(rows) or problem.settings.long_run <= problem.settings.chaos_steps:
         return rows[:0]
     rows = rows[np.lexsort((found.fate.lyapunov[rows], label[rows]))]
     _, first, count = np.unique(label[rows], return_index=True, return_counts=True)
@@ -41,15 +40,10 @@ def uneven(problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndar
     return np.sort(rows[np.repeat(apart & (count <= _MOST_ORBITS), count)])
 
 
-def patient(problem: Problem) -> Problem:
-    """With the Lyapunov run of a small sweep."""
-    budget = problem.settings.long_budget
-    return problem.having(max_steps=budget, chaos_steps=int(_PATIENT_SHARE * budget))
-
-
 def prolong(engine: Engine, problem: Problem, found: Attractors, rows: np.ndarray) -> None:
-    """Give these chaotic orbits a new Lyapunov run, from where the last one ended."""
-    ends = _run_on(engine, problem, found[rows], problem.settings.chaos_steps)
+    """Give these chaotic orbits the Lyapunov run of a small sweep, from where their own ended."""
+    patient = problem.having(max_steps=problem.settings.long_budget)
+    ends = _run_on(engine, patient, found[rows], problem.settings.long_run)
     ends.time += found.fate.time[rows]
     ends.steps += found.fate.steps[rows]
     ends.wandered[:] = True

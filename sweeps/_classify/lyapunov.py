@@ -147,7 +147,9 @@ def _unless_outdated(tally: LyapunovRun, last: Growth) -> LyapunovRun:
     """A chaotic transient may end on far weaker chaos, as on the narrow bands of a window."""
     share = last.time / tally.time
     expected, error = share * tally.growth, jnp.sqrt(share**2 * tally.variance + last.variance)
-    fell = (last.total < _MIN_RECENT_RATE * expected) & (expected - last.total > MIN_Z_SCORE * error)
+    fell = (last.total < _MIN_RECENT_RATE * expected) & (
+        expected - last.total > MIN_Z_SCORE * error
+    )
     return updated(tally, fell, steps=0, growth=0, time=0, variance=0)
 
 

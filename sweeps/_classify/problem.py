@@ -52,6 +52,11 @@ class Settings:
         default = LEAST_BUDGET <= self.max_steps <= MOST_BUDGET
         return (MOST_BUDGET if default else self.max_steps) // 2
 
+    @property
+    def long_run(self) -> int:
+        """The steps of a Lyapunov run that settles a doubt: by default, those of a small sweep."""
+        return max(self.long_budget // 8, self.chaos_steps)
+
 
 class Totals(NamedTuple):
     """Sums `weights @ u` that the field conserves and that all the starts share."""

@@ -7,6 +7,7 @@ import numpy as np
 from sweeps._backend.runner import any_device
 from sweeps._backend.table import size
 from sweeps._classify.problem import Problem, Settings
+from sweeps._classify.siphons import siphons
 from sweeps._classify.surfaces import power_of_two, sliding_surfaces
 from sweeps._classify.totals import with_totals
 from sweeps._dynamics import local
@@ -126,6 +127,7 @@ def survey_system(plan: Plan) -> System:
             on_simplex=on_simplex,
             surfaces=sliding_surfaces(probe.engine, probe.parameters, probe.t, probe.v),
             steep=steep,
+            siphons=() if model.events else siphons(system.logged, probe.v, probe.velocity),
             decay=_INSTANT * power_of_two(typical) if steep else 0.0,
         )
 

@@ -31,7 +31,9 @@ _TO_AND_FRO = 3  # times its extent: an orbit that travels less is only drifting
 _OFF_THE_LOOP = 0.05  # of its extent, over a segment: less may be a creep past a cycle's ghost
 _TELLING_SEGMENT = 2**15  # steps, after which even such a creep would show
 _LATE_MISS, _LATE_MISS_ON_ONE_LOOP = 10, 3  # times the best miss, for the orbit to recur
-_LEAST_CROSSINGS = 100  # in fewer, a steady drift off a doubled loop does not multiply it by so much
+_LEAST_CROSSINGS = (
+    100  # in fewer, a steady drift off a doubled loop does not multiply it by so much
+)
 # Near a resonance of so many turns, a torus's late returns are only this near.
 _HIGH_ORDER, _NEAR_RESONANCE = 100, 3e-4
 

@@ -28,6 +28,7 @@ Lifted: TypeAlias = tuple[Array, Array]  # v, and dy/dv
 # while the logarithm itself may sink without limit. The product of two floors is still a float.
 FLOOR = -300.0
 _FLOOR_32 = -40.0
+_SIPHON_LEVEL = 0.6  # of the floor, for the largest of a siphon: the others have room below it
 CEILING = 200.0
 _CEILING_32 = 40.0
 TURN = 2 * np.pi
@@ -75,6 +76,7 @@ class System:
     surfaces: tuple[Surface, ...] = ()  # jumps in the field along which orbits may slide
     steep: tuple[int, ...] = ()  # populations in which the field has no finite slope at 0
     decay: float = 0.0  # the rate that stands for infinity there
+    siphons: tuple[tuple[int, ...], ...] = ()  # populations that only each other can feed
 
     @property
     def traits(self) -> tuple[Any, ...]:
@@ -172,6 +174,10 @@ class System:
         floor, top = FLOOR, parameters.ceiling
         if y.dtype == np.float32:
             floor, top = _FLOOR_32, jnp.clip(top, _FLOOR_32, _CEILING_32)
+        for group in self.siphons:  # their growth depends on their ratios, so they rise together
+            members = np.isin(np.arange(self.size), group)
+            depth = _SIPHON_LEVEL * floor - jnp.where(members, y, -jnp.inf).max()
+            y += jnp.where(members, jnp.maximum(depth, 0), 0)
         return jnp.maximum(jnp.where(y > top, top, y), floor)
 
     @partial(jax.jit, static_argnums=0)

@@ -203,3 +203,27 @@ def test_a_population_at_0_is_fed_through_another_state_at_0():
     model = sweeps.Model(field, list("xyz"), box=box, populations=["x", "z"])
     series = sweeps.simulate(model, None, [1, 0, 0], [0, 2])
     assert series.trajectory[-1, 2] == pytest.approx(1 + np.exp(-2), rel=1e-5)
+
+
+@slow
+@pytest.mark.parametrize("period", [400, 4000])
+def test_an_infection_with_a_latent_stage_returns_from_any_depth(period):
+    """The longer winter takes it below 1e-200, which SciPy can follow in logarithms."""
+
+    def contacts(t, xp):
+        return 1.6 + 1.6 * xp.sin(2 * np.pi * t / period)
+
+    def field(t, u, p):
+        e, i = u
+        return contacts(t, jnp) * i * (1 - e - i) - e, e - i
+
+    def in_logarithms(t, y):
+        ratio = np.exp(y[1] - y[0])
+        return contacts(t, np) * ratio * (1 - np.exp(y).sum()) - 1, 1 / ratio - 1
+
+    times = np.linspace(period, 2 * period, 20_001)
+    orbit = solve_ivp(in_logarithms, (0, 2 * period), [-3, -3], "LSODA", times, rtol=1e-10).y
+    model = Model(field, ("E", "I"), {}, dict.fromkeys("EI", (0, 0.3)), forcing_period=period)
+    result = sweep(model, initial=[0.1, 0.1])
+    assert period == 400 or orbit.min() < np.log(1e-200)
+    np.testing.assert_allclose(np.log(result.state_min), orbit.min(axis=1), rtol=1e-3)

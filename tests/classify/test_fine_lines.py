@@ -199,7 +199,23 @@ def test_an_intermittent_set_is_one():
         ("angle", "v"), {"drive": 1}, {"v": (-3, 3)}, angles="angle", forcing_period=np.pi,
     )  # fmt: skip
     result = sweep(model, {"drive": 1.8093645 + np.linspace(0, 1e-5, 12)}, 16, **LARGE_MAP)
-    assert (result.n_attractors == 1).sum() >= 10, describe(result)
+    assert (result.n_attractors == 1).all(), describe(result)
+
+
+@slow
+def test_a_chaotic_set_is_one_though_its_angle_seldom_goes_round():
+    """Lorenz's attractor drives a pendulum, which only the rare long stays on one wing overturn."""
+
+    def field(t, u, p):
+        x, y, z, angle = u
+        return 10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z, p.push * x - 10 * jnp.sin(angle)
+
+    box = {"x": (-10, 10), "y": (-10, 10), "z": (10, 40)}
+    model = Model(field, (*box, "angle"), {"push": 1}, box, angles="angle")
+    result = sweep(model, {"push": np.linspace(1.2, 1.4, 21)}, 16, **LARGE_MAP)
+    turns = (result.state_max - result.state_min).sel(state="angle").values > 6.28
+    assert (turns.any(axis=1) & ~turns.all(axis=1)).any()
+    assert (result.n_attractors == 1).all(), describe(result)
 
 
 @slow
