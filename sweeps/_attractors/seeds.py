@@ -22,18 +22,11 @@ from sweeps._model.plan import Plan
 _INVADER = 1e-6  # of its box: a seed holds a little of each species that had died out
 _NUDGE = 1e-5  # takes a seed off any invariant subspace
 _HASTY_STEPS = 400  # for each state: enough for a seed that lands close to its attractor
-_SEGMENTS, _LEAST_STEPS = 4, 2**16  # times a Lyapunov run, and at least: room for its transient
 
 
 def seed_budget(problem: Problem, hasty: bool = False) -> int:
-    """A seed that gives no verdict loses nothing that was asked for, so it gets fewer steps."""
-    settings = problem.settings
-    most = (
-        _HASTY_STEPS * problem.system.size
-        if hasty
-        else max(_SEGMENTS * settings.exponent_steps, _LEAST_STEPS)
-    )
-    return min(settings.max_steps, most)
+    most = problem.settings.seed_budget
+    return min(most, _HASTY_STEPS * problem.system.size) if hasty else most
 
 
 class KnownSeeds:

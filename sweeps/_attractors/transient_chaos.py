@@ -88,7 +88,11 @@ def test(
     if not problem.can_be_finer:
         return changed
     others = chaotic[~np.isin(attractors.case.cell[chaotic], changed)]
-    return np.append(changed, _run_sets_on(engine, problem.finer, *grouped, others, 1))
+    # A set that only seeds have reached gets no more patience than they did.
+    seeded, brief = attractors.count[others] == 0, problem.having(max_steps=settings.seed_budget)
+    for own, sets in (problem, others[~seeded]), (brief, others[seeded]):
+        changed = np.append(changed, _run_sets_on(engine, own.finer, *grouped, sets, 1))
+    return changed
 
 
 def _run_sets_on(

@@ -20,6 +20,7 @@ _SMALLEST_ORBIT = 1e-9  # a tolerance that shrank without end would never let an
 _LEAST_ATOL = 1e-30  # a state at exactly 0 must still be allowed some error
 UNITLESS_SHARE = 0.01  # of rtol, for each unit of a logarithm or an angle that has grown large
 LEAST_BUDGET, MOST_BUDGET = 2**19, 2**22  # steps by default, in the largest and smallest sweeps
+_SEED_RUNS, _LEAST_SEED = 4, 2**16  # times a Lyapunov run, and at least: room for its transient
 DEFAULT_RTOL = 1e-7  # in float64; a cycle is never verified more coarsely
 FINER = 100  # each tighter tolerance: it takes 2.5 times the steps at fifth order
 _FINEST_RTOL = 5e-14  # beyond, rounding is the larger error
@@ -45,6 +46,11 @@ class Settings:
     def step_ratio(self, finer: float) -> float:
         """How many times the steps it takes to be `finer` times as precise, at order 5 at best."""
         return finer ** (1 / min(self.order, 5))
+
+    @property
+    def seed_budget(self) -> int:
+        """A seed that gives no verdict loses nothing that was asked for, so it gets fewer steps."""
+        return min(self.max_steps, max(_SEED_RUNS * self.exponent_steps, _LEAST_SEED))
 
     @property
     def long_budget(self) -> int:
