@@ -36,6 +36,8 @@ class Field:
 @lru_cache(maxsize=32)
 def _compiled(of: Field) -> Callable[..., Any]:
     quickly = {"xla_backend_optimization_level": 0}  # it runs on a few thousand points in all
+    if jax.__version_info__ < (0, 11):  # these take a minute over 200 rates that are written singly
+        quickly["xla_cpu_use_fusion_emitters"] = False
     function = partial(rates, of.model) if of.event is None else partial(_jump, of.model, of.event)
     return jax.jit(jax.vmap(function), compiler_options=quickly)
 
