@@ -233,8 +233,7 @@ class Line:
 
     def _note(self, events: Iterable[Event]) -> None:
         for event in events:
-            if not any(same_event(event, known, self.window) for known in self.events):
-                self.events.append(event)
+            add_event(self.events, event, self.window)
 
     def _connections_between(self, values: np.ndarray) -> None:
         samples = equilibria_at(self.system, self._thetas(values), self.scale)
@@ -301,15 +300,23 @@ def beyond_tip(last: Point) -> Any:
     return problem.solution(guess)
 
 
-def same_event(a: Event, b: Event, window: Window) -> bool:
-    values = window.values(a.solution.theta)
-    apart = np.abs(window.values(b.solution.theta) - values) / window.units(values)
-    if a.kind != b.kind or type(a.solution) is not type(b.solution):
+def add_event(events: list[Event], event: Event, window: Window) -> None:
+    if not is_among(events, event, window):
+        events.append(event)
+
+
+def is_among(events: list[Event], event: Event, window: Window) -> bool:
+    kind, solution = event.kind, event.solution
+    alike = [e.solution for e in events if e.kind == kind and type(e.solution) is type(solution)]
+    if not alike:
         return False
-    if (apart > (1e-5 if isinstance(a.solution, Loop) else 1e-6)).any():
-        return False
-    if isinstance(a.solution, Equilibrium):
-        return bool(
-            np.abs(a.solution.face.system.wrapped(a.solution.x - b.solution.x)).max() < 1e-4
-        )
-    return a.solution.same_as(b.solution)
+    values = window.values(solution.theta)
+    apart = np.abs(window.values(np.array([other.theta for other in alike])) - values)
+    near = (apart <= (1e-5 if isinstance(solution, Loop) else 1e-6) * window.units(values)).all(1)
+    return any(_same(solution, alike[k]) for k in np.flatnonzero(near))
+
+
+def _same(a: Any, b: Any) -> bool:
+    if isinstance(a, Equilibrium):
+        return bool(np.abs(a.face.system.wrapped(a.x - b.x)).max() < 1e-4)
+    return a.same_as(b)

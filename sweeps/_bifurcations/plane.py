@@ -20,7 +20,7 @@ from sweeps._bifurcations.cycle import Cycle
 from sweeps._bifurcations.guesses import from_hopf
 from sweeps._bifurcations.kinds import CONNECTIONS, OF_CYCLES
 from sweeps._bifurcations.ledger import BUDGET_PER_PARAMETER
-from sweeps._bifurcations.line import CASCADE, Line, same_event
+from sweeps._bifurcations.line import CASCADE, Line, add_event, is_among
 from sweeps._bifurcations.loops import Loop
 from sweeps._bifurcations.multipliers import FOLD
 from sweeps._bifurcations.periodic import CycleLocus, grazes_saddle
@@ -137,14 +137,11 @@ class Plane:
     def _keep(self, kind: str, curve: Curve) -> None:
         add_if_new(self.curves[kind], curve)
         for event in curve.events:
-            if not any(same_event(event, known, self.window) for known in self.events):
-                self.events.append(event)
+            add_event(self.events, event, self.window)
 
     def _hopf_from(self, point: Equilibrium) -> None:
-        reached = (event for curve in self.curves["hopf"] for event in curve.events)
-        if any(
-            same_event(event, Event("bogdanov_takens", point), self.window) for event in reached
-        ):
+        reached = [event for curve in self.curves["hopf"] for event in curve.events]
+        if is_among(reached, Event("bogdanov_takens", point), self.window):
             return
         with suppress(Lost):
             problem = Hopf(point, self.window)

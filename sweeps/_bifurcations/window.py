@@ -27,7 +27,7 @@ class Window:
         return theta
 
     def values(self, theta: np.ndarray) -> np.ndarray:
-        return theta[list(self.free)]
+        return theta[..., list(self.free)]
 
     def units(self, values: np.ndarray) -> np.ndarray:
         """A large change in each parameter. A range of several decades has detail at its foot."""
