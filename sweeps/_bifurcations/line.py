@@ -26,6 +26,7 @@ from sweeps._bifurcations.periodic import (
 from sweeps._bifurcations.roots import Equilibrium, equilibria_at
 from sweeps._bifurcations.seeds import cycles_round, needs_sweep, swept_cycles
 from sweeps._bifurcations.steady import Branch, ScannedBranch
+from sweeps._bifurcations.symmetry import Symmetry, symmetry_of
 from sweeps._bifurcations.system import System
 from sweeps._bifurcations.tracing import Curve, add_if_new, lies_on, passes_through, trace
 from sweeps._bifurcations.window import Window
@@ -57,6 +58,7 @@ class Line:
         self.events: list[Event] = []
         self._unfollowed: list[tuple[Event, str]] = []
         self._crowded = 0
+        self._symmetry: Symmetry | None = None  # that of the first branch point to show one
 
     def follow_equilibria(self) -> None:
         self._follow_equilibria_at(self.window.spread(0, 9 if self.scan else 17))
@@ -198,6 +200,8 @@ class Line:
         def known(arm: list[Point]) -> bool:
             return len(arm) in (4, 8) and passes_through(self.cycles, arm[-1])
 
+        if event.sideways is not None and isinstance(event.solution, Cycle):
+            self._symmetry = self._symmetry or symmetry_of(event.solution)
         for side in (1, -1) if event.sideways is not None else (1,):
             if self.ledger.spent:
                 return
@@ -205,10 +209,18 @@ class Line:
                 with suppress(Lost):
                     branch = trace(problem, heading, self.ledger, False, known)
                     if branch.ends != [End.MEETS]:
-                        self._descend(self._keep(self.cycles, branch), doublings)
+                        for kept in [self._keep(self.cycles, b) for b in self._images(branch)]:
+                            self._descend(kept, doublings)
                     break
             else:
                 self._unfollowed.append((event, "the cycles born here could not be followed"))
+
+    def _images(self, branch: Curve) -> list[Curve]:
+        """A branch, and its mirror image if it is known to have one."""
+        with suppress(Lost):
+            if self._symmetry:
+                return [branch, self._symmetry.of_curve(branch)]
+        return [branch]
 
     def _newborn(self, event: Event, side: int) -> Iterator[tuple[Problem, np.ndarray]]:
         """Guesses, ever closer to an event, at a cycle born there; each with its heading."""

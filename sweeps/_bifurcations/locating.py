@@ -80,10 +80,14 @@ class Step:
 
         if beside_branch_point:
             return self._singular_root(slope)
-        first, last = slope(0), slope(1)
-        bulge = 6 * self.chord[index] - 3 * (first + last)
-        turns = np.roots([-bulge, bulge + last - first, first])  # of the cubic between the ends
-        self.hints = [share.real for share in turns if 0 < share.real < 1][:1]
+        low, high = 0.0, 1.0
+        self.hints = []
+        for _ in range(2):  # the turn of a cubic is a far better guess than a secant's
+            first, last = slope(low), slope(high)
+            bulge = 6 * (self.at(high) - self.at(low))[index] / (high - low) - 3 * (first + last)
+            turns = np.roots([-bulge, bulge + last - first, first]).real
+            self.hints += [low + (high - low) * turn for turn in turns if 0 < turn < 1][:1]
+            low, high = _narrowed(slope, low, high, self.hints)
         return self._root(slope, _FLAT_TOP)
 
     def either_side_of_turn(self, index: int, value: float) -> list[np.ndarray]:
