@@ -37,11 +37,16 @@ _TO_ALL = np.vstack([np.eye(DEGREE + 1), _AT_END])[:, 1:]
 _MOST_COMPILED = 5  # states: beyond, LAPACK solves an interval faster than a lane does
 
 
+def basis(shares: np.ndarray) -> np.ndarray:
+    """For each share of an interval, the weights of its points."""
+    return np.vander(shares - 0.5, DEGREE + 1, increasing=True) @ _TO_POWERS
+
+
 def evaluate(points: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The polynomials at places, each the number of an interval plus a share of it."""
-    interval = np.clip(places.astype(int), 0, len(points) - 1)
-    basis = np.vander((places - interval - 0.5).ravel(), DEGREE + 1, increasing=True) @ _TO_POWERS
-    return (basis[:, None] @ points[interval.ravel()]).reshape(*places.shape, -1)
+    interval = np.minimum(places.astype(int), len(points) - 1).ravel()
+    weights = basis(places.ravel() - interval)[:, None]
+    return (weights @ points.take(interval, axis=0)).reshape(*places.shape, -1)
 
 
 def ends(points: np.ndarray) -> np.ndarray:

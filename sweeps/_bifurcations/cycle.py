@@ -31,7 +31,7 @@ class Cycle:
     durations: np.ndarray
     free: tuple[int, ...] = ()  # the parameters to differentiate by
 
-    @property
+    @cached_property
     def period(self) -> float:
         return float(self.durations.sum())
 
@@ -175,9 +175,8 @@ class Cycle:
     def extremes(self) -> np.ndarray:
         """The least and greatest w of each state."""
         count, states = len(self.points), np.arange(self.face.n)
-        places = np.linspace(0, count, 16 * count + 1)
-        values = collocation.evaluate(self.points, places)
-        best, signs = places[[values.argmin(0), values.argmax(0)]], np.array([[-1], [1]])
+        values = (collocation.basis(np.arange(16) / 16) @ self.points).reshape(-1, self.face.n)
+        best, signs = np.array([values.argmin(0), values.argmax(0)]) / 16, np.array([[-1], [1]])
         for reach in 16.0 ** -np.arange(1, 4):
             places = best + np.linspace(-reach, reach, 33)[:, None, None]
             places = np.where(self.winding == 0, places % count, np.clip(places, 0, count))
@@ -198,9 +197,10 @@ class Cycle:
     def same_as(self, other: "Cycle") -> bool:
         if not self.face.same_as(other.face) or abs(self.period / other.period - 1) > 1e-4:
             return False
+        if np.abs(self.signature - other.signature).max() >= 1e-3 * min(self.size, 1):
+            return False
         apart = np.abs(self.face.wrapped(self.extremes - other.extremes))[:, self.winding == 0]
-        alike = np.abs(self.signature - other.signature).max() < 1e-3 * min(self.size, 1)
-        return bool(alike and (apart < 1e-3 * self.size).all())
+        return bool((apart < 1e-3 * self.size).all())
 
     def strain(self, tolerance: float = TOLERANCE) -> np.ndarray:
         """Into how many parts each interval would have to be cut to meet the tolerance."""

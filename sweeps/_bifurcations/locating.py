@@ -69,7 +69,11 @@ class Step:
     ) -> np.ndarray:
         """The zero of a function that changes sign. Its values `at_ends` may be known."""
         known = dict(zip((0.0, 1.0), at_ends))
-        return self._root(lambda s: known[s] if s in known else function(self.at(s)), 1)
+
+        def along(share: float) -> float:
+            return known[share] if share in known else function(self.at(share))
+
+        return self._root(along, self.problem.precision)
 
     def turning_point(self, index: int = -1, beside_branch_point: bool = False) -> np.ndarray:
         """Where an unknown, by default the last parameter, changes direction."""
@@ -88,7 +92,7 @@ class Step:
             turns = np.roots([-bulge, bulge + last - first, first]).real
             self.hints += [low + (high - low) * turn for turn in turns if 0 < turn < 1][:1]
             low, high = _narrowed(slope, low, high, self.hints)
-        return self._root(slope, _FLAT_TOP)
+        return self._root(slope, _FLAT_TOP * self.problem.precision)
 
     def either_side_of_turn(self, index: int, value: float) -> list[np.ndarray]:
         """Where an unknown that turns within the step has a value: nowhere, once or twice."""
@@ -107,11 +111,8 @@ class Step:
         """As `root`, by interpolation between solutions that keep clear of the zero."""
         return self._singular_root(lambda share: function(self.at(share)))
 
-    def _root(self, function: Callable[[float], float], leeway: float) -> np.ndarray:
-        function = cache(function)
-        low, high = _narrowed(function, 0.0, 1.0, self.hints)
-        largest = max(abs(function(0.0)), abs(function(1.0)))
-        self.hints = [sign_change(function, low, high, leeway * self.problem.precision, largest)]
+    def _root(self, function: Callable[[float], float], tolerance: float) -> np.ndarray:
+        self.hints = [sign_change(function, 0.0, 1.0, tolerance, self.hints)]
         return self.at(self.hints[0])
 
     def _singular_root(self, function: Callable[[float], float]) -> np.ndarray:
@@ -159,14 +160,16 @@ def _narrowed(
 
 
 def sign_change(
-    function: Callable[[float], float], a: float, b: float, tolerance: float, largest: float = 0
+    function: Callable[[float], float],
+    a: float,
+    b: float,
+    tolerance: float,
+    hints: Iterable[float] = (),
 ) -> float:
-    """The zero between a and b. Raises `Jump` if there is none, and `Lost` if in doubt.
-
-    A zero must be small beside the values at the ends, or beside the `largest` of a wider bracket.
-    """
-    values = {a: function(a), b: function(b)}
-    largest = max(largest, *map(abs, values.values()))
+    """The zero between a and b. Raises `Jump` if there is none, and `Lost` if in doubt."""
+    function = cache(function)
+    bracket = _narrowed(function, a, b, hints)
+    values = {s: function(s) for s in (a, b, *bracket)}
 
     def rounded(s: float) -> float:
         """Brent's method would spend two more values on a bracket round a zero that it has."""
@@ -178,9 +181,9 @@ def sign_change(
         return 0 if close and abs(s - near) < _LOCAL * abs(b - a) else value
 
     try:
-        root = brentq(rounded, a, b, xtol=tolerance)
+        root = brentq(rounded, *bracket, xtol=tolerance)
     except (ValueError, RuntimeError) as error:
         raise Lost from error
-    if not abs(values[root]) <= 1e-3 * largest:
+    if not abs(values[root]) <= 1e-3 * max(abs(values[a]), abs(values[b])):
         raise Jump
     return root

@@ -17,7 +17,7 @@ from sweeps._bifurcations.kernels import ABSENT, FAR, LINEAR, LOGARITHMIC, TRACE
 from sweeps._bifurcations.ledger import Ledger
 from sweeps._bifurcations.levels import Level
 from sweeps._errors import InputError
-from sweeps._model.field import box_bounds, rates
+from sweeps._model.field import box_bounds, rates, reads_time
 
 _MARGIN = 1e-6  # box widths beyond the edge of the field's domain that count as rounding error
 
@@ -74,7 +74,7 @@ class System:
 
     def require_autonomous(self, theta: np.ndarray) -> None:
         """Refuse a field that reads the time, unless the model declares how."""
-        if self.forced:
+        if self.forced or not reads_time(self.model):
             return
         scale, low, high = (rows[0] for rows in self.boxes(theta[None]))
         u = scale * (low + (high - low) * np.linspace(0.37, 0.61, self.n))
@@ -139,7 +139,7 @@ class Face:
         """The same face without logarithms."""
         return Face(self.system, self.scale, np.where(self.mode == ABSENT, ABSENT, LINEAR))
 
-    @property
+    @cached_property
     def n(self) -> int:
         return len(self.present)
 
@@ -149,7 +149,7 @@ class Face:
         weights = (self.system.weights * self.scale)[:, self.present]
         return weights[weights.any(1)]
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return self.n - len(self.held)
 

@@ -1,6 +1,7 @@
 """The part of parameter space that a search covers."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Window:
     def __len__(self) -> int:
         return len(self.free)
 
-    @property
+    @cached_property
     def width(self) -> np.ndarray:
         return self.high - self.low
 
