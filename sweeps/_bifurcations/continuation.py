@@ -227,12 +227,14 @@ def corrected(
     across: np.ndarray | None,
     rough: bool = False,
     slack: float = 0,
+    tolerance: float = np.inf,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Newton's method, within the plane through z that is perpendicular to `across`.
 
     Returns the solution and, in units, the tangent at the last iterate. It gives up at the first
     sign of divergence, unless the guess is known to be `rough`. A correction shorter than `slack`
-    is not made, so that what was computed at z can serve again.
+    is not made, so that what was computed at z can serve again. The `tolerance` may be
+    tighter than the problem's.
     """
     lengths = [np.inf, np.inf]
     for _ in range(_ITERATIONS * (3 if rough else 1)):
@@ -242,7 +244,7 @@ def corrected(
             return z, tangent
         z = z + step * problem.units
         stalled = length > lengths[-1] / 2
-        if length < (problem.noise if stalled else problem.tolerance):
+        if length < (problem.noise if stalled else min(tolerance, problem.tolerance)):
             return z, tangent
         if length > 2 or (length > max(lengths[-2:]) and not rough):
             break

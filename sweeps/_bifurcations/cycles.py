@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from sweeps._bifurcations.maps.orbit import Orbit
 from sweeps._bifurcations.maps.search import orbits_at
 from sweeps._bifurcations.periodic import polished
 from sweeps._bifurcations.roots import Equilibrium, equilibria_at
-from sweeps._bifurcations.seeds import cycles_round, needs_sweep, swept_cycles
+from sweeps._bifurcations.seeds import cycles_round, needs_sweep, refined, swept_cycles
 from sweeps._bifurcations.steady import Branch
 from sweeps._bifurcations.system import System
 from sweeps._bifurcations.tables import by_slot, prepare
@@ -101,7 +102,7 @@ def find_cycles(system: System, thetas: np.ndarray) -> list[list[Cycle]]:
             found[cell] += swept
     from_hopf = _HopfBranches(system, thetas)
     return [
-        _distinct([*here, *from_hopf.through(theta, scale, at)])
+        _distinct([*chain.from_iterable(map(refined, here)), *from_hopf.through(theta, scale, at)])
         for here, theta, scale, at in zip(found, thetas, scales, equilibria)
     ]
 

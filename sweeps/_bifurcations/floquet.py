@@ -16,7 +16,7 @@ def product(maps: np.ndarray) -> tuple[np.ndarray, float]:
     while len(maps) > 1:
         paired = maps[1::2] @ maps[:-1:2]
         maps = np.concatenate([paired, maps[-1:]]) if len(maps) % 2 else paired
-        sizes = np.abs(maps).max((1, 2), keepdims=True) + 1e-300
+        sizes = np.abs(maps).max((1, 2), keepdims=True, initial=1e-300)
         maps, exponent = maps / sizes, exponent + np.log(sizes).sum()
     return maps[0], exponent
 

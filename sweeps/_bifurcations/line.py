@@ -24,7 +24,7 @@ from sweeps._bifurcations.periodic import (
     winds_for_ever,
 )
 from sweeps._bifurcations.roots import Equilibrium, equilibria_at
-from sweeps._bifurcations.seeds import cycles_round, needs_sweep, swept_cycles
+from sweeps._bifurcations.seeds import cycles_round, needs_sweep, refined, swept_cycles
 from sweeps._bifurcations.steady import Branch, ScannedBranch
 from sweeps._bifurcations.symmetry import Symmetry, symmetry_of
 from sweeps._bifurcations.system import System
@@ -86,8 +86,10 @@ class Line:
             found += [c for at in swept_cycles(self.system, thetas, self.scale) for c in at]
         if self.system.n > 2 and not self.scan and not self.system.forced:
             found += self._cycles_from_outside()
-        for cycle in sorted(found, key=lambda cycle: cycle.period):
-            self._follow_cycle(cycle, doublings)
+        for guess in sorted(found, key=lambda cycle: cycle.period):
+            if not self._knows(guess):
+                for cycle in refined(guess):
+                    self._follow_cycle(cycle, doublings)
 
     def find_connections(self) -> None:
         """Those that a planar model shows, and those in which a branch of cycles ends."""
@@ -156,6 +158,13 @@ class Line:
     def _steady_branch(self, equilibrium: Equilibrium) -> Problem:
         return (ScannedBranch if self.scan else Branch)(equilibrium, self.window)
 
+    def _knows(self, guess: Cycle) -> bool:
+        """Whether even a guess shows itself to be on a known branch, as most do."""
+        with suppress(Lost):
+            problem = Periodic(guess, self.window)
+            return lies_on(self.cycles, problem, problem.start)
+        return False
+
     def _follow_cycle(self, cycle: Any, doublings: int) -> None:
         try:
             self._descend(self._follow(self.cycles, CycleBranch(cycle, self.window)), doublings)
@@ -198,7 +207,7 @@ class Line:
         """Follow the cycles that are born at an event."""
 
         def known(arm: list[Point]) -> bool:
-            return len(arm) in (4, 8) and passes_through(self.cycles, arm[-1])
+            return len(arm) in (2, 4, 8) and passes_through(self.cycles, arm[-1])
 
         if event.sideways is not None and isinstance(event.solution, Cycle):
             self._symmetry = self._symmetry or symmetry_of(event.solution)

@@ -54,13 +54,16 @@ class Step:
         self.chord = after.arrival - before.z
         self.solved: dict[float, tuple[np.ndarray, np.ndarray]] = {}  # z, and its slope by share
         self.hints: list[float] = []  # where the last search ended: events often lie close together
+        # A tangent errs as its iterate does, and must show which way the parameters drift.
+        slack = self.problem.precision * after.step / 10
+        self.accuracy = slack, max(slack, before.drift / 100, after.drift / 100)
         self._keep(0, before.z, before.tangent)
         self._keep(1, after.arrival, tangent_at(self.problem, after.arrival, before.tangent))
 
     def at(self, share: float) -> np.ndarray:
         if share not in self.solved:
-            slack = self.problem.precision * self.after.step / 10
-            z, tangent = corrected(self.problem, self._between(share), self.chord, slack=slack)
+            guess = self._between(share)
+            z, tangent = corrected(self.problem, guess, self.chord, False, *self.accuracy)
             self._keep(share, z, tangent * self.problem.units)
         return self.solved[share][0]
 

@@ -24,7 +24,7 @@ _MOST_STEPS = 100_000  # chaos and slow transients are of no use here
 
 
 def cycles_round(equilibria: list[Equilibrium]) -> tuple[list[Cycle], bool]:
-    """The cycles of a planar model or face, and whether it was too stiff to be sure of them."""
+    """Guesses at the cycles of a planar model or face, and whether it was too stiff to be sure."""
     maps = [
         ReturnMap(centre)
         for centre in equilibria
@@ -46,7 +46,7 @@ def needs_sweep(system: System) -> bool:
 
 
 def swept_cycles(system: System, thetas: np.ndarray, scale: np.ndarray) -> list[list[Cycle]]:
-    """The stable cycles that a sweep reaches, for each row of `thetas`."""
+    """Guesses at the stable cycles that a sweep reaches, for each row of `thetas`."""
     found: list[list[Cycle]] = [[] for _ in thetas]
     for cell, face, start, period in swept_starts(system, thetas, scale):
         found[cell] += _through(face, thetas[cell], start, period)
@@ -82,11 +82,22 @@ def swept_starts(
         yield cell, face, start, float(here.attractor_period)
 
 
-def _through(face: Face, theta: np.ndarray, start: np.ndarray, period: float) -> list[Cycle]:
-    """The cycle of an orbit that was seen to close, or else none and a doubt."""
+def refined(guess: Cycle) -> list[Cycle]:
+    """The cycle near one of these guesses, or else none and a doubt."""
     try:
-        return [polished(from_orbit(face, theta, start, period))]
+        return [polished(guess)]
     except Lost:
-        reason = f"an orbit of period {abs(period):.6g} could not be refined"
-        face.system.ledger.doubt("cycle", theta, reason)
-        return []
+        return _doubted(guess.face, guess.theta, guess.period)
+
+
+def _through(face: Face, theta: np.ndarray, start: np.ndarray, period: float) -> list[Cycle]:
+    try:
+        return [from_orbit(face, theta, start, period)]
+    except Lost:
+        return _doubted(face, theta, period)
+
+
+def _doubted(face: Face, theta: np.ndarray, period: float) -> list[Cycle]:
+    reason = f"an orbit of period {abs(period):.6g} could not be refined"
+    face.system.ledger.doubt("cycle", theta, reason)
+    return []

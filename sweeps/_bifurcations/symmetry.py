@@ -22,7 +22,9 @@ class Symmetry(NamedTuple):
     offset: np.ndarray
 
     def of_cycle(self, cycle: Cycle) -> Cycle:
-        return replace(cycle, points=cycle.points @ self.matrix + self.offset)
+        image = replace(cycle, points=cycle.points @ self.matrix + self.offset)
+        vars(image)["multipliers"] = cycle.multipliers
+        return image
 
     def of_curve(self, curve: Curve) -> Curve:
         """Raises `Lost` unless the field has this symmetry all along the curve."""
