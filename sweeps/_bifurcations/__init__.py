@@ -2,7 +2,7 @@
 
 - levels, rowwise, kernels, system: the field on one level of its totals, compiled, and its faces
 - roots, return_map, seeds, guesses: finding equilibria and cycles with no guess from the user
-- collocation, floquet, cycle, symmetry: a cycle on a mesh, its multipliers, and its mirror image
+- collocation, cyclic, floquet, cycle, symmetry: a cycle on a mesh, its multipliers and its image
 - normal_forms, multipliers: the kind of one bifurcation, of an equilibrium and of a cycle
 - continuation, tracing, locating, window: following a curve of solutions, and finding its events
 - steady, periodic, multiplier_branch, connections, loops: the equations of each kind of curve

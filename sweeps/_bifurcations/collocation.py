@@ -6,8 +6,7 @@ control of bifurcation problems II. Arrays run over [interval, point, state].
 """
 
 from collections.abc import Callable
-from copy import copy
-from functools import cache, lru_cache
+from functools import cache
 from types import ModuleType
 from typing import Any
 
@@ -15,8 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.polynomial import legendre
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from sweeps._bifurcations.continuation import Lost
 from sweeps._bifurcations.rowwise import Rowwise
@@ -102,47 +99,3 @@ def _condensed(columns: Any, xp: ModuleType, solve: Callable[[Any, Any], Any]) -
     matrices = np.eye(size) - couplings.reshape(count, size, size)
     solved = solve(matrices, sides.reshape(count, size, -1)).reshape(count, DEGREE, -1)
     return (_TO_ALL @ solved).reshape(count, DEGREE + 2, n, -1) + np.eye(n, sides.shape[-1])
-
-
-def solve_cyclic(rows: np.ndarray) -> np.ndarray:
-    """All solutions of A[j] x[j] + B[j] x[j + 1] + C[j] p = r[j], where rows[j] is [A, C, r, B].
-
-    The columns, each [x, p], are one solution and then a basis of what may be added to it.
-    """
-    count, size, width = rows.shape
-    free = width - 2 * size - 1
-    if not np.isfinite(rows.sum()):
-        raise Lost
-    blank, order, places, border = _pattern(count, size, free)
-    matrix = copy(blank)  # a new one would check its indices, which takes as long as to solve
-    matrix.data = np.concatenate([rows.ravel(), border])[order]
-    sides = np.zeros((len(places), 1 + free), order="F")
-    sides[places[: count * size], 0] = rows[..., size + free].ravel()
-    sides[count * size + np.arange(free), 1 + np.arange(free)] = 1
-    try:
-        return splu(matrix, "NATURAL", relax=1, panel_size=1).solve(sides)[places]
-    except RuntimeError as error:
-        raise Lost from error
-
-
-@lru_cache(256)
-def _pattern(count: int, size: int, free: int) -> tuple[Any, ...]:
-    """The matrix of `solve_cyclic`, the order of its entries and unknowns, and its last rows.
-
-    Intervals are taken from both ends in turn. That makes the matrix banded, so elimination stays
-    accurate however unstable the cycle is. Any rows that are independent of the others complete
-    it; these are small, so that they are the last to be pivots and cause no fill.
-    """
-    j = np.arange(count)
-    block = np.minimum(2 * j, 2 * (count - j) - 1)[:, None] * size + np.arange(size)
-    last = count * size + np.arange(free)
-    places = np.append(block, last)
-    unknowns = np.hstack([block, np.tile([*last, -1], (count, 1)), np.roll(block, -1, axis=0)])
-    pairs = (block[:, :, None], unknowns[:, None]), (last[:, None], places)
-    rows, columns = np.hstack([np.reshape(np.broadcast_arrays(*pair), (2, -1)) for pair in pairs])
-    order = np.lexsort([rows, columns])[count * size :]  # without the right-hand sides
-    starts = np.searchsorted(columns[order], np.arange(len(places) + 1))
-    blank = csc_array((np.ones(len(order)), rows[order].astype(np.int32), starts.astype(np.int32)))
-    blank.sum_duplicates()  # there are none, and its copies now know that
-    border = 1e-6 * np.random.default_rng(0).normal(size=free * len(places))
-    return blank, order, places, border

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from sweeps._bifurcations.collocation import DEGREE, ends, solve_cyclic
+from sweeps._bifurcations.collocation import DEGREE, ends
 from sweeps._bifurcations.continuation import Lost
 from sweeps._bifurcations.cycle import FEWEST_INTERVALS, Cycle, equidistributed, times_of
+from sweeps._bifurcations.cyclic import solve_cyclic
 from sweeps._bifurcations.kernels import STEPS_PER_CALL
 from sweeps._bifurcations.normal_forms import critical_pair
 from sweeps._bifurcations.roots import Equilibrium
@@ -91,12 +92,12 @@ def _flipping_mode(cycle: Cycle) -> np.ndarray:
     Carrying it from one interval to the next would lose it on a strongly unstable cycle.
     """
     count, n = cycle.nodes.shape
-    rows = np.zeros((count, n, 2 * n + 1))
-    rows[..., :n], rows[..., n + 1 :] = cycle.transfers[..., :n], -np.eye(n)
-    rows[-1, :, :n] *= -1 - 1e-9
+    maps = np.zeros((count, n, n + 1))
+    maps[..., :n] = cycle.transfers[..., :n]
+    maps[-1] *= -1 - 1e-9
     starts = np.random.default_rng(0).normal(size=(count, n))
     for _ in range(2):
-        rows[..., n] = np.roll(starts, -1, axis=0)
-        starts = solve_cyclic(rows).reshape(count, n)
+        maps[..., n] = np.roll(starts, -1, axis=0) / np.abs(starts).max()
+        starts = solve_cyclic(maps)[:, :n, 0]
     mode = (cycle.responses[:, :-1, :, :n] @ starts[:, None, :, None])[..., 0]
     return mode / np.abs(mode / cycle.units[:, None]).max()

@@ -5,7 +5,6 @@ orbit so that nodes and durations together change least. So the mesh follows a s
 period grows near a saddle without disturbing the rest. This also fixes the phase.
 """
 
-import math
 from copy import copy
 from dataclasses import replace
 from typing import Self, cast
@@ -15,6 +14,7 @@ import numpy as np
 from sweeps._bifurcations import collocation
 from sweeps._bifurcations.continuation import End, Event, Lost, Point, Problem, solve, solve_linear
 from sweeps._bifurcations.cycle import MOST_INTERVALS, TOLERANCE, Cycle, times_of
+from sweeps._bifurcations.cyclic import solve_cyclic
 from sweeps._bifurcations.locating import Step
 from sweeps._bifurcations.multiplier_branch import MultiplierBranch
 from sweeps._bifurcations.multipliers import (
@@ -62,26 +62,16 @@ class Periodic(Problem):
         values = self.window.values(cycle.theta)
         units = np.repeat(cycle.units[:, None], per_interval, 1) * np.sqrt(count * per_interval)
         self.units = self.packed(units, 2 * np.sqrt(count), self.window.units(values))
-        self.rows = self._joints(cycle)
+        # How each node slides: the change in its log duration, by its own and the duration before.
+        lengths = _following(cycle.durations)[:, None]
+        velocities = _following(cycle.jet.rate[:, 0] / cycle.units**2) / _STIFFNESS
+        self.slides = lengths * velocities, lengths[:, 0] / cycle.durations
+        sizes = np.full(self.face.n, min(cycle.size, 1))
+        self.scales = np.concatenate([sizes, [1], self.values(self.units), [1]])
         z = self.packed(cycle.points, np.log(cycle.durations), values)
         self.anchor_z, self.latest = z, (z, cycle)
         self.linear: tuple[Cycle | None, np.ndarray] = None, z
         return z
-
-    def _joints(self, cycle: Cycle) -> np.ndarray:
-        """The part of the equations between each interval and the next that the anchor fixes.
-
-        They are rows for `solve_cyclic`, whose x is a node and its log duration. The first say
-        that the orbit is continuous, and the last how the next node slides.
-        """
-        (count, n), free = cycle.nodes.shape, len(self.window)
-        springs = _STIFFNESS / cycle.durations
-        rows = np.zeros((count, n + 1, 2 * n + 3 + free))
-        rows[:, :n, -n - 1 : -1] = -np.eye(n)
-        rows[:, n, n], rows[:, n, -1] = springs, -_following(springs)
-        rows[:, n, -n - 1 : -1] = _following(cycle.jet.rate[:, 0] / cycle.units**2)
-        rows[:, n] /= np.abs(rows[:, n]).max(1, keepdims=True)
-        return rows
 
     def anchored(self, z: np.ndarray, heading: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
         old, moved = self.solution(z), copy(self)
@@ -130,35 +120,35 @@ class Periodic(Problem):
         return isinstance(other, Periodic) and self.face.same_as(other.face)
 
     def linearised(self, z: np.ndarray) -> np.ndarray:
-        """In units: the shortest Newton step, and an orthonormal basis of what may be added."""
+        """In units: a short Newton step, and a basis of what may be added to it."""
         cycle = self.solution(z)
         if self.linear[0] is not cycle:
-            n, (points, logs) = self.face.n, self.unpacked(z - self.anchor_z)
             following = _following(cycle.nodes)
             following[-1] += self.cycle.winding
-            moved, slides = np.concatenate([points[:, 0], logs[:, None]], 1), self.rows[:, n]
-            right = np.empty_like(moved)
-            right[:, :n] = following - collocation.ends(cycle.points) - cycle.transfers[..., -1]
-            right[:, n] = -slides[:, n] * logs - np.vecdot(slides[:, -n - 1 :], _following(moved))
-            columns = self._solved(cycle, right, 1)
-            for k in range(columns.shape[1] - 1, 0, -1):
-                column = columns[:, k]
-                column /= math.sqrt(column @ column)
-                columns[:, :k] -= column[:, None] * (column @ columns[:, :k])
-            self.linear = cycle, columns
+            gaps = collocation.ends(cycle.points) + cycle.transfers[..., -1] - following
+            (by_node, by_log), (points, logs) = self.slides, self.unpacked(z - self.anchor_z)
+            slid = np.vecdot(by_node, _following(points[:, 0])) + by_log * logs - _following(logs)
+            self.linear = cycle, self._solved(cycle, gaps, slid, 1)
         return self.linear[1]
 
-    def _solved(self, cycle: Cycle, right: np.ndarray, residual: float) -> np.ndarray:
-        """The solutions of the linearised equations, with the given share of the residual."""
-        (count, n), free = cycle.nodes.shape, len(self.window)
-        rows = self.rows.copy()
-        rows[:, :n, : n + 1 + free], rows[..., n + 1 + free] = cycle.transfers[..., :-1], right
-        found = collocation.solve_cyclic(rows)
-        causes = np.zeros((count, n + 2 + free, 1 + free))
-        causes[:, : n + 1] = found[: count * (n + 1)].reshape(count, n + 1, -1)
-        causes[:, n + 1 : -1], causes[:, -1, 0] = found[count * (n + 1) :], residual
-        points = cycle.responses[:, :-1].reshape(count, -1, n + 2 + free) @ causes
-        parts = points.reshape(-1, 1 + free), causes[:, n], causes[0, n + 1 : -1]
+    def _solved(
+        self, cycle: Cycle, gaps: np.ndarray, slid: np.ndarray | float, residual: float
+    ) -> np.ndarray:
+        """The solutions of the linearised equations, with the given share of the residual.
+
+        The recurrence takes each node and log duration to the next, which `gaps` and `slid` move.
+        """
+        (count, n), (by_node, by_log), scales = cycle.nodes.shape, self.slides, self.scales
+        maps = np.empty((count, n + 1, len(scales)))
+        maps[:, :n] = cycle.transfers
+        maps[:, :n, -1] = gaps
+        maps[:, n:] = by_node[:, None] @ maps[:, :n]
+        maps[:, n, n] += by_log
+        maps[:, n, -1] += slid
+        causes = solve_cyclic(maps * (scales / scales[: n + 1, None])) * scales[:, None]
+        causes[:, -1, 0] = residual
+        points = cycle.responses[:, :-1].reshape(count, -1, len(scales)) @ causes
+        parts = points.reshape(-1, causes.shape[-1]), causes[:, n], causes[0, n + 1 : -1]
         return np.concatenate([part.T for part in parts], 1).T / self.units[:, None]
 
     def newton(self, z: np.ndarray, across: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
@@ -272,8 +262,8 @@ class CycleBranch(Periodic, MultiplierBranch):
     def branch_point(self, z: np.ndarray, step: Step) -> Event:
         cycle, along = self.solution(z), step.chord / self.units
         # Any right-hand side brings out the second null vector.
-        right = np.random.default_rng(0).normal(size=(len(cycle.nodes), self.face.n + 1))
-        found = self._solved(cycle, right, 0)[:, 0]
+        gaps = np.random.default_rng(0).normal(size=cycle.nodes.shape) * self.scales[0]
+        found = self._solved(cycle, gaps, 0, 0)[:, 0]
         found -= along * (along @ found) / (along @ along)
         sideways = found / np.linalg.norm(found) * self.units
         return Event("branch_point_of_cycles", cycle, FOLD, sideways)
