@@ -177,7 +177,7 @@ class Cycle:
         count, states = len(self.points), np.arange(self.face.n)
         values = (collocation.basis(np.arange(16) / 16) @ self.points).reshape(-1, self.face.n)
         best, signs = np.array([values.argmin(0), values.argmax(0)]) / 16, np.array([[-1], [1]])
-        for reach in 16.0 ** -np.arange(1, 4):
+        for reach in 1 / 16, 1 / 256:
             places = best + np.linspace(-reach, reach, 33)[:, None, None]
             places = np.where(self.winding == 0, places % count, np.clip(places, 0, count))
             values = signs * collocation.evaluate(self.points, places)[..., states, states]
