@@ -189,3 +189,46 @@ def stirred_tank(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     x, T = u
     rate = p.Da * (1 - x) * jnp.exp(T)
     return rate - x, 14 * rate - 3 * T
+
+
+@line("k6", 0.05, 3, dict(active=(0, 0.2), total=(0, 0.6)))
+def cyclin(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Tyson 1991, PNAS 88, in two variables: a stiff division cycle, in minutes."""
+    active, total = u
+    return 180 * (total - active) * (1e-4 + active**2) - p.k6 * active, 0.015 - p.k6 * active
+
+
+@line("IP3", 0.2, 0.9, dict(Ca=(0, 0.8), h=(0.4, 0.9)))
+def astrocyte(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Li and Rinzel 1994, J. Theor. Biol. 166: calcium release through the IP3 receptor."""
+    Ca, h = u
+    opened = (p.IP3 / (p.IP3 + 0.13) * Ca / (Ca + 0.08234) * h) ** 3
+    release = (6 * opened + 0.11) * (2 - 1.185 * Ca)
+    recovery = 1.049 * (p.IP3 + 0.13) / (p.IP3 + 0.9434)
+    return release - 0.9 * Ca**2 / (Ca**2 + 0.01), 0.2 * (recovery * (1 - h) - Ca * h)
+
+
+@line("beta", 0.6, 0.72, dict(Z=(0.1, 0.6), Y=(0.2, 1), A=(0.1, 0.6)))
+def calcium_chaos(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Houart, Dupont and Goldbeter 1999, Bull. Math. Biol. 61: calcium degrades its own signal."""
+    Z, Y, A = u
+    uptake = 6 * Z**2 / (0.01 + Z**2)
+    release = 30 * Z**2 / (0.36 + Z**2) * Y**2 / (0.09 + Y**2) * A**4 / (1e-4 + A**4)
+    decay = 50 * A / (0.3194 + A) * Z**4 / (1 + Z**4)
+    return (
+        2 + 2 * p.beta - uptake + release + Y - 10 * Z,
+        uptake - release - Y,
+        3 * p.beta - decay - 13 * A,
+    )
+
+
+@line("C", 0.002, 0.12, dict(N=(0, 1), mRNA=(0, 0.2), I=(0, 0.002)))
+def nf_kappa_b(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Krishna, Jensen and Sneppen 2006, PNAS 103: sharp spikes of a transcription factor."""
+    N, mRNA, inhibitor = u
+    free = (1 - N) / (2e-5 + inhibitor)
+    return (
+        0.007 * free - 954.5 * inhibitor * N / (0.029 + N),
+        N * N - mRNA,
+        mRNA - p.C * free * inhibitor,
+    )

@@ -155,3 +155,45 @@ def vaccine_imitation(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     s, i, x = u
     mu = 1 / (50 * 365)
     return mu * (1 - x - s) - s * i, s * i - (0.1 + mu) * i, p.kappa * x * (1 - x) * (5000 * i - 1)
+
+
+@line("sigma", 0.02, 0.6, dict(effector=(0, 3), tumour=(0, 450)))
+def dormant_tumour(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Kuznetsov, Makalkin, Taylor and Perelson 1994, Bull. Math. Biol. 56: dormancy or escape."""
+    x, y = u
+    return p.sigma + 1.131 * x * y / (20.19 + y) - 0.00311 * x * y - 0.3743 * x, 1.636 * y * (
+        1 - 0.002 * y
+    ) - x * y
+
+
+@line("r", 0.01, 3, dict(T=(0, 1500), I=(0, 200), V=(0, 5000)))
+def hiv(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Perelson and Nelson 1999, SIAM Rev. 41: target cells that grow logistically, in days."""
+    T, infected, V = u
+    new = 2.4e-4 * T * V
+    return (
+        10 - 0.02 * T + p.r * T * (1 - T / 1500) - new,
+        new - 0.24 * infected,
+        24 * infected - 2.4 * V,
+    )
+
+
+@line("beta", 4, 12, dict(E=(0, 0.5), I=(0, 0.1), T=(0, 0.4)))
+def tuberculosis(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Feng, Castillo-Chavez and Capurro 2000, Theor. Popul. Biol. 57: reinfection, in years."""
+    E, sick, T = u
+    force = p.beta * sick
+    active = (0.005 + 0.4 * force) * E
+    return (
+        force * (1 - E - sick - 0.1 * T) - active - 0.016 * E,
+        active - 2.016 * sick,
+        2 * sick - (0.9 * force + 0.016) * T,
+    )
+
+
+@line("amplitude", 0.02, 0.45, dict(S=(0.03, 0.1), I=(0, 0.001)), forcing_period=1.0)
+def imported_measles(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Engbert and Drepper 1994, Chaos Solitons Fractals 4, without the latent stage: imports."""
+    s, i = u
+    new = 480 * (1 + p.amplitude * jnp.cos(2 * np.pi * t)) * s * (i + 1e-7)
+    return 0.02 * (1 - s) - new, new - 28.1 * i

@@ -129,3 +129,32 @@ def parametric_oscillator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         -x + 3 * y + a * x + b * y,
         -y - 3 * x + b * x - a * y,
     )
+
+
+@line("r", 10, 70, dict(x=(1, 10), a=(-10, 10), b=(-10, 10), z=(0, 50)))
+def detuned_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Zeghlache and Mandel 1985, J. Opt. Soc. Am. B 2: a bad cavity, in the field's own frame."""
+    x, a, b, z = u
+    turn = 0.3 + 3 * (0.3 + b / x)
+    return 3 * (a - x), (p.r - z) * x - a + turn * b, -b - turn * a, x * a - z
+
+
+@line("A", 1.2, 3.2, dict(I=(0, 3), D=(0.5, 2.5), Q=(0, 1)))
+def slow_absorber(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Erneux 1988, J. Opt. Soc. Am. B 5: Q-switching, with an absorber faster than the gain."""
+    light, D, Q = u
+    return light * (D - Q - 1), 0.01 * (p.A - D - D * light), 0.1 * (1 - Q - 5 * Q * light)
+
+
+@line("m", 0.01, 0.9, dict(I=(0, 4), D=(0.9, 1.1)), forcing_period=50 * np.pi)
+def pumped_fibre(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Pisarchik and others 2003, IEEE J. Quantum Electron. 39: a modulated pump."""
+    light, D = u
+    return light * (D - 1) + 1e-9, 1e-3 * (2 * (1 + p.m * jnp.sin(0.04 * t)) - D - D * light)
+
+
+@line("y", 10, 30, dict(x=(0, 20), P=(-0.5, 0.5), D=(0, 1)))
+def absorbing_cavity(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Bonifacio and Lugiato 1978, Phys. Rev. A 18: absorptive bistability in a good cavity."""
+    x, P, D = u
+    return 0.001 * (p.y - x - 40 * P), x * D - P, 2 * (1 - D - x * P)

@@ -129,3 +129,34 @@ def fault_slip(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     speed, rho = jnp.exp(x), 0.048
     stress, ageing = p.kappa * 0.08028 * (1 - speed), -rho * speed * (0.84 * x + theta)
     return speed * (f - theta) + stress - ageing, stress, ageing
+
+
+@line("g", 2, 5.5, dict(x=(-5, 5), y=(-1, 1), z=(-3, 3)))
+def colpitts(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Maggio, De Feo and Kennedy 1999, IEEE Trans. Circuits Syst. I 46: a transistor oscillator."""
+    x, y, z = u
+    return 2 * p.g / 1.4 * (z + 1 - jnp.exp(-y)), 2 * p.g / 1.4 * z, -0.35 / p.g * (x + y) - z / 1.4
+
+
+@line("alpha", 0.2, 1.3, dict(x=(-1.5, 1.5), y=(-1, 1), z=(0, 2)))
+def shimizu_morioka(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Shimizu and Morioka 1980, Phys. Lett. A 76: convection at a high Rayleigh number."""
+    x, y, z = u
+    return y, x - 0.75 * y - x * z, x * x - p.alpha * z
+
+
+@line("force", 0.3, 1.6, dict(angle=ANGLE, v=(-2, 2)), forcing_period=2 * np.pi)
+def flyball(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Watt's flyball (Pontryagin 1962, Ordinary Differential Equations), at a modulated speed."""
+    angle, v = u
+    spin = 1.3 + p.force * jnp.sin(t)
+    return v, (spin**2 * jnp.cos(angle) - 1) * jnp.sin(angle) - 0.4 * v
+
+
+@line("U", 3, 9, dict(y=(-0.5, 0.5), v=(-0.5, 0.5), q=(-4, 4), w=(-4, 4)))
+def vortex_shedding(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Facchinetti, de Langre and Biolley 2004, J. Fluids Struct. 19: a cylinder locks its wake."""
+    y, v, q, w = u
+    shedding = 0.2 * p.U
+    lift = 0.002 * shedding**2 * q - (0.01 + 0.03 * shedding) * v - y
+    return v, lift, w, 12 * lift - 0.3 * shedding * (q * q - 1) * w - shedding**2 * q

@@ -195,3 +195,45 @@ def bonhoeffer(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Rajasekar and Lakshmanan 1988, Physica D 32: a nerve membrane under alternating current."""
     x, y = u
     return x - x**3 / 3 - y + p.A * jnp.cos(t), 0.1 * (x + 0.7 - 0.8 * y)
+
+
+@line("I", -0.5, 30, dict(V=(-75, 20), h=(0, 1), n=(0, 0.7)))
+def interneuron(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Wang and Buzsáki 1996, J. Neurosci. 16: from rest through spiking to a block."""
+    V, h, n = u
+    am, bm = 0.1 * (V + 35) / (1 - jnp.exp(-0.1 * (V + 35))), 4 * jnp.exp(-(V + 60) / 18)
+    ah, bh = 0.07 * jnp.exp(-(V + 58) / 20), 1 / (1 + jnp.exp(-0.1 * (V + 28)))
+    an, bn = 0.01 * (V + 34) / (1 - jnp.exp(-0.1 * (V + 34))), 0.125 * jnp.exp(-(V + 44) / 80)
+    current = 35 * (am / (am + bm)) ** 3 * h * (V - 55) + 9 * n**4 * (V + 90) + 0.1 * (V + 65)
+    return p.I - current, 5 * (ah * (1 - h) - bh * h), 5 * (an * (1 - n) - bn * n)
+
+
+@line("EL", -62, -55, dict(V=(-60, -20), n=(0, 0.3), h=(0.3, 0.7)))
+def breathing(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Butera, Rinzel and Smith 1999, J. Neurophysiol. 82: bursts that set the rhythm, in ms."""
+    V, n, h = u
+
+    def gate(half: float, slope: float) -> Array:
+        return 1 / (1 + jnp.exp((V - half) / slope))
+
+    sodium = (28 * gate(-34, -5) ** 3 * (1 - n) + 2.8 * gate(-40, -6) * h) * (V - 50)
+    return (
+        -(sodium + 11.2 * n**4 * (V + 85) + 2.8 * (V - p.EL)) / 21,
+        (gate(-29, -4) - n) * jnp.cosh((V + 29) / 8) / 10,
+        (gate(-48, 6) - h) * jnp.cosh((V + 48) / 12) / 1e4,
+    )
+
+
+@line("w", -1.45, -1, dict(x=(-2, 2), y=(-2, 2), z=(-4, 4)))
+def hopfield(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Hopfield 1984, PNAS 81, for three neurons with weights that are not symmetric."""
+    x, y, z = jnp.tanh(u)
+    return 2 * x + p.w * y - u[0], 2 * x + 1.71 * y + 1.15 * z - u[1], -4.75 * x + 1.1 * z - u[2]
+
+
+@line("I", 0, 2, dict(a=(0, 1), b=(0, 1), x=(0, 1), y=(0, 1)))
+def rivalry(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Shpiro, Curtu, Rinzel and Rubin 2007, J. Neurophysiol. 97: two percepts that adapt."""
+    rates, tired = u[:2], u[2:]
+    drive = p.I - 1.1 * rates[::-1] - 0.5 * tired
+    return *(1 / (1 + jnp.exp(2 - 10 * drive)) - rates), *((rates - tired) / 100)
