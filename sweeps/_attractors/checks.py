@@ -41,7 +41,7 @@ def _tested(
     """What is found again at a tighter tolerance is tested in its turn, at a tighter one still."""
     attractors, label = group(engine, problem, found)
     chaotic = _untested(attractors, label[trusted], Outcome.CHAOS)
-    if len(rows := transient_chaos.uneven(problem, found, label, chaotic)):
+    if len(rows := transient_chaos.uneven(problem, found, attractors, label, chaotic)):
         transient_chaos.prolong(engine, problem, found, rows)
         rows = np.flatnonzero(np.isin(found.case.cell, found.case.cell[rows]))
         attractors, label = _mended(attractors, label, rows, group(engine, problem, found[rows]))

@@ -79,6 +79,7 @@ def _retraced(
         late = (fate.normal * miss).sum(axis=1) / (fate.normal * slope).sum(axis=1)
         closes = size(miss - late[:, None] * slope) < _CLOSED * loop_unit(system, extent)
         gaps = np.maximum(abs(turn.low - fate.low), abs(turn.high - fate.high))
+        closes &= np.isinf(turn.returns.distance)  # or it may be several turns of a shorter one
         return cycles[turn.returned & closes & (size(gaps) < _SAME_RANGE * extent)]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from sweeps._attractors.table import Attractors, persists
 from sweeps._classify.classify import classify, nearby_sinks
 from sweeps._classify.fates import Cases, Fates
-from sweeps._classify.problem import Problem
+from sweeps._classify.problem import DEFAULT_RTOL, Problem
 from sweeps._classify.state import Entry
 from sweeps._codes import Outcome, Reason
 from sweeps._dynamics.engine import Engine
@@ -23,7 +23,9 @@ _MOST_ORBITS = 64  # among more, two always differ so, and running them all on w
 _NEWTON_STARTS = 6  # points of a set from which to look for a sink; most find one that is there
 
 
-def uneven(problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndarray) -> np.ndarray:
+def uneven(
+    problem: Problem, found: Attractors, attractors: Attractors, label: np.ndarray, sets: np.ndarray
+) -> np.ndarray:
     """The rows on those chaotic `sets` whose orbits measured very different exponents.
 
     Some have then entered a window's narrow bands, or the set is intermittent. Either way the runs
@@ -34,9 +36,10 @@ def uneven(problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndar
         return rows[:0]
     rows = rows[np.lexsort((found.fate.lyapunov[rows], label[rows]))]
     _, first, count = np.unique(label[rows], return_index=True, return_counts=True)
-    least, most = found.fate[rows[first]], found.fate[rows[first + count - 1]]
-    error = np.hypot(least.lyapunov_error, most.lyapunov_error)
-    apart = most.lyapunov - least.lyapunov > np.maximum(_UNEVEN_Z_SCORE * error, least.lyapunov)
+    least, apart = found.fate[rows[first]], np.zeros(len(first), bool)
+    for other in found.fate[rows[first + count - 1]], attractors.fate[sets]:  # largest and pooled
+        error = _UNEVEN_Z_SCORE * np.hypot(least.lyapunov_error, other.lyapunov_error)
+        apart |= other.lyapunov - least.lyapunov > np.maximum(error, least.lyapunov)
     return np.sort(rows[np.repeat(apart & (count <= _MOST_ORBITS), count)])
 
 
@@ -84,6 +87,8 @@ def test(
     settings, grouped = problem.settings, (found, label)
     budget = settings.long_budget
     steps = min(_LONGER * settings.chaos_steps, int(_MOST_OF_BUDGET * budget))
+    if not problem.system.discrete:  # finer steps must cover as much time
+        steps = int(steps * settings.step_ratio(max(DEFAULT_RTOL / settings.rtol, 1)))
     changed = _run_sets_on(engine, problem.having(max_steps=budget), *grouped, in_doubt, steps)
     if not problem.can_be_finer:
         return changed

@@ -28,6 +28,7 @@ _LONGEST_LENGTHENING = 4  # of a segment, so that a transient's end is seen soon
 
 # Chaos.
 _MIN_E_FOLDINGS = 12  # shear and passages near saddles can give a regular orbit fewer
+_FEW_E_FOLDINGS = 80  # a run that has had no more lasts twice as long
 _MIN_RECENT_RATE = 0.3  # of the mean, on the last segment: rejects a transient that has ended
 _STRETCHING, _LATE_RATE = 2, 0.2  # e-foldings in a segment, and the share of that rate at its end
 _PROMISING, _STILL_PROMISING = 4, 1  # e-foldings in all and on the last segment, to go on
@@ -90,7 +91,7 @@ def run_lyapunov(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, 
         flat_span=jnp.where(flat, span, jnp.nan),
         flat_steps=flat_steps,
         wandered=before.wandered | (stretching & steady & (growth.total > _MIN_E_FOLDINGS)),
-        length=_next_length(trajectory.rules.chaos_steps - tally.steps, length, stretching, flat),
+        length=_next_length(_missing_steps(trajectory, tally), length, stretching, flat),
         due=trajectory.orbit.useful_steps * jnp.where(growth.total < _SHRINKING, 2, 1),
     )
     trajectory = trajectory._replace(lyapunov=tally, cloud=run.points)
@@ -109,8 +110,15 @@ def _is_chaotic(trajectory: Trajectory, tally: LyapunovRun, last: Growth) -> Arr
     proven = (tally.growth > _MIN_E_FOLDINGS) & (tally.growth > MIN_Z_SCORE * error)
     proven &= last.total / last.time > _MIN_RECENT_RATE * tally.growth / tally.time
     fine = (error < rules.exponent_error * tally.growth) | (tally.steps >= rules.exponent_steps)
-    enough = fine & (tally.steps >= rules.chaos_steps)
+    enough = fine & (_missing_steps(trajectory, tally) <= 0)
     return proven & (enough | (trajectory.steps_left < FIRST_SEGMENT))
+
+
+def _missing_steps(trajectory: Trajectory, tally: LyapunovRun) -> Array:
+    """Of the least run. An orbit's chances to leave a saddle go by e-foldings, not by steps."""
+    least = trajectory.rules.chaos_steps
+    slow = (tally.steps >= least) & (tally.growth < _FEW_E_FOLDINGS)
+    return jnp.where(slow, 2 * least, least) - tally.steps
 
 
 def _is_torus(trajectory: Trajectory, span: Array, steps: Array, flat_steps: Array) -> Array:

@@ -35,6 +35,7 @@ _UNMOVED = 0.2  # of its first extent: a loop that shooting changed more was not
 _NEUTRAL_RESOLUTION = 1e-3  # a coarser look cannot call a multiplier 1
 _EXACT = 3  # tolerances: an orbit that misses by less is exactly on its cycle
 _HELD_FOR = 100  # e-foldings, after which any error off an invariant subspace would have shown
+_EXACT_LOOKS = 3  # in a row: on a thin chaotic band one may be exact by chance
 _TOLD_APART = 0.01  # of its miss, for later returns of an orbit that is beside an unstable cycle
 _INVADES = 4  # times the noise: a species that gains more in a period can invade
 _STILL = 1e-6  # a forced orbit with a smaller range is an equilibrium
@@ -43,6 +44,7 @@ _RESOLVED = 100  # times its resolution: a multiplier so large gives the exponen
 # Spirals and tori.
 _SHRUNK, _VANISHED = 0.5, 1 / 30  # of the loop: look for an equilibrium inside; it was a spiral
 _TILTED = 0.1  # a section whose normal has moved less is kept
+_CONTRACTING, _RETURNS_IF_CONTRACTING = 0.9, 8  # under such a multiplier it may be a long cycle
 _ROTATION = 0.5  # a close return on a torus has a multiplier within this of 1
 # After so many steps, a return within this share of the loop tells a fold from a rotation.
 _SETTLED_STEPS, _CLOSE = 2**14, 2e-3
@@ -74,7 +76,8 @@ def shoot(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, Array]:
     skips = ~going & (~accepted | attempt.leaving) & _worth_skipping(trajectory)
     trajectory = trajectory.having(skips, orbit={"y": last.y, "slope": last.slope})
     spent = (shooting.allowance(system, trajectory) < 0) & (attempt.damping > 0)
-    spent |= attempt.returns >= attempt.most_returns
+    contracts = (last.leading < _CONTRACTING) & (attempt.returns < _RETURNS_IF_CONTRACTING)
+    spent |= (attempt.returns >= attempt.most_returns) & ~contracts
     spent |= ~shooting.can_afford(trajectory, attempt.guess.steps)
     trajectory = trajectory.having(going & spent, verdict={"reason": Reason.NEAR_BIFURCATION})
     return trajectory, jnp.where(going & ~spent, Phase.SHOOTING, Phase.TRANSIENT)
@@ -195,9 +198,10 @@ def _check_confined(
     closed = jnp.where(exact, shooting.closure(system, rtol), finer)
     stayed = unstable | exact | (seen.closings > 0)
     trajectory = trajectory.having(first & stayed, recurrence={"closed": closed})
-    return trajectory, first & unstable & exact & (
-        jnp.log(linear.leading) * seen.closings > _HELD_FOR
-    )
+    held = first & unstable & exact & (jnp.log(linear.leading) * seen.closings > _HELD_FOR)
+    looks = exact * (seen.exact_looks + 1)
+    trajectory = trajectory.having(first, recurrence={"exact_looks": looks})
+    return trajectory, held & (looks >= _EXACT_LOOKS)
 
 
 def _note_rotation(trajectory: Trajectory) -> Trajectory:

@@ -31,6 +31,7 @@ _SLOW_SPIRAL = (
 _SPIRAL_CAUTION = 0.3  # so the field is less known there, and only this share of that is allowed
 _NOISES = 3  # a surprise within so many of the returns' errors is none
 _SAME_SPAN, _SAME_SHIFT, _SAME_UNIT = 0.15, 0.25, 0.03  # of each: a larger change is another lobe
+_SAME_PERIOD = 0.01  # likewise
 
 
 class LinearMap(NamedTuple):
@@ -40,10 +41,12 @@ class LinearMap(NamedTuple):
     slope: Values
     residual: Values
     decline: Values  # of the dying species, over one turn
-    axes: Values  # this and the next three have a row for each direction in the section
+    axes: Values  # this and the next four have a row for each direction in the section
     image: Values
     low_image: Values
     high_image: Values
+    period_image: Values
+    period: Values
     low: Values
     high: Values
     unit: Values  # of each state, in which steps are measured
@@ -75,6 +78,8 @@ class LinearMap(NamedTuple):
             image=image,
             low_image=found.derivative.low,
             high_image=found.derivative.high,
+            period_image=found.derivative.period,
+            period=found.loop.period,
             low=found.loop.low,
             high=found.loop.high,
             unit=_units(system, forced, guess, found),
@@ -118,7 +123,11 @@ class LinearMap(NamedTuple):
         shift = jnp.stack([along @ self.low_image, along @ self.high_image])
         surprise = jnp.stack([found.loop.low - self.low, found.loop.high - self.high]) - shift
         allowed = _SAME_SPAN * (self.high - self.low) + _SAME_SHIFT * abs(shift)
-        return ((abs(surprise) <= allowed + _SAME_UNIT * guess.unit) | guess.dying).all()
+        same_range = ((abs(surprise) <= allowed + _SAME_UNIT * guess.unit) | guess.dying).all()
+        # A small turn more or less, as in mixed modes, shows only in the period.
+        delay = along @ self.period_image
+        late = abs(found.loop.period - self.period - delay)
+        return same_range & (late <= _SAME_PERIOD * self.period + _PREDICTED * abs(delay))
 
     def _implicit(self, damping: Array, residual: Array) -> Array:
         matrix = (1 + damping) * np.eye(len(self.axes)) - self.axes @ self.image.T

@@ -125,6 +125,7 @@ class Recurrence(NamedTuple):
     miss_to_beat: Values  # by a return, to begin shooting
     closed: Values  # the miss below which a later return does not displace an earlier
     closings: Values  # periods for which the last segment stayed on one loop
+    exact_looks: Values  # attempts in a row whose first return missed by no more than its error
     aperiodic: Values  # the last segment went to and fro without closing
     recurs: Values  # yet it kept coming back near its start
     rotations: Values  # close returns in a row that looked like those of a torus; a fold owes some
@@ -214,6 +215,7 @@ def templates(system: System) -> dict[str, Any]:
             LinearMap,
             (vector, "y slope residual decline low high unit"),
             (tangents, "axes image low_image high_image"),
+            (tangents[:, 0], "period_image"),
             (flag, "repels"),
         ),
         "lyapunov": like(LyapunovRun, (vector, "direction flat_span low high"), (flag, "wandered")),

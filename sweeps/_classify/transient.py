@@ -133,6 +133,7 @@ def _judge_returns(
     jitter = JITTER * (start.atol * before.weight).max()
     roams = (stride > jitter) & (stride * end.steps > _TO_AND_FRO * orbit.extent)
     high_order = returns.steps > _HIGH_ORDER * orbit.turn_steps
+    high_order &= system.discrete | (end.steps >= _TELLING_SEGMENT)
     recurs = _recurs(returns, miss, end.steps)
     recurs |= high_order & (returns.late_distance < _NEAR_RESONANCE * extent)
     trajectory = trajectory.having(

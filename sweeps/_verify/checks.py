@@ -135,10 +135,15 @@ class Check:
         flow, claim = self.flow, self.claim
         if not 0 < claim.period < np.inf:
             raise Refuted("no period is reported for it")
-        path = flow.run(claim.point, (1 + SAME_PERIOD) * claim.period)
-        if np.ptp(flow.place(0 * path.t, path.u), axis=0).max() < CLOSED:
+        point = claim.point
+        path = flow.run(point, (1 + SAME_PERIOD) * claim.period)
+        if np.ptp(places := flow.place(0 * path.t, path.u), axis=0).max() < CLOSED:
             raise Refuted("the reported state is at rest")
-        returns = [(t - claim.point.t, miss) for t, miss in passes(flow, path, claim.point)]
+        if not flow.field.model.discrete and abs(flow.heading(point)).max() * claim.period < NEAR:
+            # Between two pulses an orbit can stand so still that no return can be timed there.
+            point = path.at(int(abs(np.diff(places, axis=0)).max(axis=1).argmax()))
+            path = flow.run(point, (1 + SAME_PERIOD) * claim.period)
+        returns = [(t - point.t, miss) for t, miss in passes(flow, path, point)]
         if not any(t > (1 - SAME_PERIOD) * claim.period and miss < NEAR for t, miss in returns):
             raise Refuted("the reported state does not return after the period")
         shorter = regular_limit(flow, path.end, len(path.t))
@@ -151,7 +156,7 @@ class Check:
             index = int(wrong.argmax())
             name = flow.field.model.state[index]
             raise Refuted(f"{name} ranges from {low[index]:.4g} to {high[index]:.4g}")
-        return Cycle(flow, claim.point, claim.period)
+        return Cycle(flow, point, claim.period)
 
     def _aperiodic(self) -> Cloud:
         flow, claim = self.flow, self.claim

@@ -263,3 +263,65 @@ def test_a_cycle_whose_multiplier_changes_within_the_last_step_is_not_believed()
     model = Model(field, tuple("xyz"), {"I": 3}, {"x": (-2, 2), "y": (-12, 2), "z": (0, 4)})
     result = sweep(model, {"I": np.linspace(1, 4, 300)[217]}, 16)
     assert result.n_attractors == 1 and (result.attractor == 0).all(), describe(result)
+
+
+@slow
+def test_shooting_does_not_step_to_a_mixed_mode_with_more_small_turns():
+    """Two percepts that adapt. Both cycles attract, and each start's period is heyoka's."""
+
+    def field(t, u, p):
+        rates, tired = u[:2], u[2:]
+        drive = p.I - 1.1 * rates[::-1] - 0.5 * tired
+        return *(1 / (1 + jnp.exp(2 - 10 * drive)) - rates), *((rates - tired) / 100)
+
+    model = Model(field, tuple("abxy"), {"I": 1.3110367892976589}, dict.fromkeys("abxy", (0, 1)))
+    periods = np.where(np.isin(np.arange(16), [1, 2, 7, 8, 9, 13]), 4214.92, 4390.14)
+    np.testing.assert_allclose(sweep(model, initial=16).period, periods, rtol=1e-5)
+
+
+@slow
+def test_a_weakly_stable_long_cycle_is_no_torus():
+    """Measles with imports, late in a doubling cascade. heyoka's orbits close after 144 years."""
+
+    def field(t, u, p):
+        s, i = u
+        new = 480 * (1 + p.a * jnp.cos(2 * np.pi * t)) * s * (i + 1e-7)
+        return 0.02 * (1 - s) - new, new - 28.1 * i
+
+    box = {"S": (0.03, 0.1), "I": (0, 0.001)}
+    model = Model(
+        field, tuple(box), {"a": np.linspace(0.02, 0.45, 300)[202]}, box, forcing_period=1
+    )
+    np.testing.assert_allclose(sweep(model, initial=16, **LARGE_MAP).period, 144)
+
+
+@slow
+def test_a_transient_does_not_enter_the_exponent_of_narrow_bands():
+    """Tumour cells. The exponent is from heyoka's twin orbits; the transient's is far larger."""
+
+    def field(t, u, p):
+        x, y, z = u
+        immune = z * (4.5 * x / (x + 1) - p.a * x - 0.5)
+        return x * (1 - x - y - 2.5 * z), y * (0.6 * (1 - y) - 1.5 * x), immune
+
+    box = dict.fromkeys("xyz", (0, 1))
+    model = Model(field, tuple(box), {"a": 1.1889632107023411}, box, populations=True)
+    result = sweep(model, initial=16, **LARGE_MAP)
+    np.testing.assert_allclose(result.attractor_lyapunov, [0.00115], rtol=0.15)
+
+
+@slow
+@pytest.mark.parametrize("budget", [{}, LARGE_MAP])
+def test_orbits_in_a_narrow_window_are_on_no_unstable_cycle(budget):
+    """A Colpitts oscillator. heyoka's orbits all close after 607.036."""
+
+    def field(t, u, p):
+        x, y, z = u
+        gain = 2 * p.g / 1.4
+        return gain * (z + 1 - jnp.exp(-y)), gain * z, -0.35 / p.g * (x + y) - z / 1.4
+
+    box = {"x": (-5, 5), "y": (-1, 1), "z": (-3, 3)}
+    result = sweep(Model(field, tuple(box), {"g": 5.0317725752508355}, box), initial=16, **budget)
+    decided = words(result.outcome) != "undecided"
+    assert decided.sum() > 8 and (result.attractor[decided] == 0).all(), describe(result)
+    np.testing.assert_allclose(result.period[decided], 607.036, rtol=1e-5)
