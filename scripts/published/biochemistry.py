@@ -232,3 +232,36 @@ def nf_kappa_b(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         N * N - mRNA,
         mRNA - p.C * free * inhibitor,
     )
+
+
+@line("b", 0.05, 1.1, dict(x=(0, 3), y=(0, 4)))
+def schnakenberg(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Schnakenberg 1979, J. Theor. Biol. 81: the simplest reactions with a limit cycle."""
+    x, y = u
+    return 0.1 - x + x * x * y, p.b - x * x * y
+
+
+@line("bS", 0.5, 1, dict(K=(0, 0.5), S=(0, 6)))
+def competence(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Süel, Garcia-Ojalvo, Liberman and Elowitz 2006, Nature 440: an excitable gene circuit."""
+    K, S = u
+    return 0.004 + 0.07 * K**2 / (0.04 + K**2) - K / (1 + K + S), p.bS / (
+        1 + (K / 0.222) ** 5
+    ) - S / (1 + K + S)
+
+
+@line("sigma", 0.05, 1.2, dict(ATP=(0, 100), ADP=(0, 20)), forcing_period=150.0)
+def forced_glycolysis(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Goldbeter and Lefever 1972, Biophys. J. 12: an allosteric enzyme, with a periodic supply."""
+    a, g = u
+    rate = 4 * a * (1 + a) * (1 + g) ** 2 / (5e6 + (1 + a) ** 2 * (1 + g) ** 2)
+    return p.sigma * (1 + 0.5 * jnp.sin(2 * np.pi * t / 150)) - rate, rate - 0.1 * g
+
+
+@line("D", 0.005, 0.12, dict(x=(0, 4), y=(0, 6), a=(0, 4), b=(0, 6)))
+def coupled_cells(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Schreiber and Marek 1982, Physica D 5: two Brusselators that exchange their contents."""
+    x, y = u[::2], u[1::2]
+    made = x * x * y - 5.9 * x
+    dx, dy = 2 - x + made + 12 * p.D * (x[::-1] - x), 120 * p.D * (y[::-1] - y) - made
+    return dx[0], dy[0], dx[1], dy[1]

@@ -197,3 +197,43 @@ def imported_measles(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     s, i = u
     new = 480 * (1 + p.amplitude * jnp.cos(2 * np.pi * t)) * s * (i + 1e-7)
     return 0.02 * (1 - s) - new, new - 28.1 * i
+
+
+@line("c", 0.001, 0.05, dict(E=(0, 1e5), T=(0, 1e5), IL=(0, 1e4)))
+def immunotherapy(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Kirschner and Panetta 1998, J. Math. Biol. 37: tumours that recur, in cells and days."""
+    E, T, IL = u
+    return (
+        p.c * T - 0.03 * E + 0.1245 * E * IL / (2e7 + IL),
+        0.18 * T * (1 - 1e-9 * T) - E * T / (1e5 + T),
+        5 * E * T / (1e3 + T) - 10 * IL,
+    )
+
+
+@line("e", 0.5, 15, dict(S=(0, 1e4), I=(0, 50), B=(0, 1e3)), forcing_period=365.0)
+def cholera(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Codeço 2001, BMC Infect. Dis. 1: a reservoir in the water, with seasonal contact."""
+    S, sick, B = u
+    new = (1 + 0.5 * jnp.sin(2 * np.pi * t / 365)) * S * B / (1e6 + B)
+    return 1e-4 * (1e4 - S) - new, new - 0.2 * sick, p.e * sick - 0.33 * B
+
+
+@line("sigma", 1, 6, dict(P=(0, 1), I=(0, 0.3)))
+def allee_epidemic(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Hilker, Langlais and Malchow 2009, Am. Nat. 173: a disease in a host with an Allee effect."""
+    P, sick = u
+    return 0.2 * (1 - P) * (P - 0.1) * P - 0.1 * sick, (
+        -0.37 + (p.sigma - 1) * P - p.sigma * sick
+    ) * sick
+
+
+@line("beta", 2, 40, dict(R=(0, 1), S=(0, 0.3), I=(0, 0.3)), populations=True)
+def infected_predator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Bate and Hilker 2013, Bull. Math. Biol. 75: a disease among predators, and chaos."""
+    prey, well, sick = u
+    fed, new = prey / (0.1 + prey), p.beta * well * sick
+    return (
+        0.5 * prey * (1 - prey) - fed * (well + sick),
+        fed * (well + sick) - 0.2 * well - new,
+        new - 2.2 * sick,
+    )

@@ -158,3 +158,45 @@ def absorbing_cavity(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Bonifacio and Lugiato 1978, Phys. Rev. A 18: absorptive bistability in a good cavity."""
     x, P, D = u
     return 0.001 * (p.y - x - 40 * P), x * D - P, 2 * (1 - D - x * P)
+
+
+@line("eta", 0.002, 0.12, dict(x=(-1.5, 1.5), y=(-1.5, 1.5), D=(0.8, 1.2)))
+def injected_gas_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Tredicce, Arecchi, Lippi and Puccioni 1985, J. Opt. Soc. Am. B 2: a detuned signal."""
+    x, y, D = u
+    return (
+        (D - 1) * x + 0.1 * y + p.eta,
+        (D - 1) * y - 0.1 * x,
+        0.01 * (2 - D - D * (x * x + y * y)),
+    )
+
+
+@line("g", 0.02, 0.98, dict(a=(0, 3), b=(0, 3), G=(0.005, 0.015), H=(0.005, 0.015)))
+def green_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Baer 1986, J. Opt. Soc. Am. B 3: two modes, coupled by a crystal that doubles them."""
+    light, gain = u[:2], u[2:]
+    losses = 0.01 + 5e-4 * (p.g * light + 2 * (1 - p.g) * light[::-1])
+    return *(1e4 * (gain - losses) * light), *(0.05 - (1 + light + 0.6 * light[::-1]) * gain)
+
+
+@line("B", 0.08, 0.2, dict(I=(0, 0.01), N=(1, 1.5), V=(0, 0.2)))
+def co2_feedback(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Arecchi, Gadomski and Meucci 1986, Phys. Rev. A 34: the output sets the cavity's losses."""
+    light, N, V = u
+    return (
+        28.57 * light * (N - 1 - 4.56 * jnp.sin(V) ** 2),
+        0.05 * (1.4 - N) - 2 * light * N,
+        0.43 * (p.B + 30 * light - V),
+    )
+
+
+@line("pump", 2, 30, dict(a=(-5, 5), b=(-5, 5), x=(-5, 5), y=(-5, 5)))
+def second_harmonic(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Savage and Walls 1983, Opt. Acta 30: self-pulsing and chaos in a detuned doubling cavity."""
+    a, b, x, y = u
+    return (
+        p.pump - a + b + a * x + b * y,
+        -b - a + a * y - b * x,
+        -x + y - (a * a - b * b) / 2,
+        -y - x - a * b,
+    )

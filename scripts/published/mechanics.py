@@ -160,3 +160,42 @@ def vortex_shedding(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     shedding = 0.2 * p.U
     lift = 0.002 * shedding**2 * q - (0.01 + 0.03 * shedding) * v - y
     return v, lift, w, 12 * lift - 0.3 * shedding * (q * q - 1) * w - shedding**2 * q
+
+
+@line("mu", 0.5, 3, dict(x=(-3, 3), y=(-3, 3), z=(0, 6)))
+def two_dynamos(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Rikitake 1958, Proc. Camb. Phil. Soc. 54: coupled discs that reverse their field."""
+    x, y, z = u
+    return z * y - p.mu * x, (z - 5) * x - p.mu * y, 1 - x * y
+
+
+@line("torque", 0.02, 0.5, dict(x=(-0.5, 0.5), v=(-0.5, 0.5), angle=ANGLE, w=(0, 3)))
+def unbalanced_motor(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Kononenko 1969, Vibrating Systems with a Limited Power Supply: the Sommerfeld effect."""
+    x, v, angle, w = u
+    sine, drive = jnp.sin(angle), p.torque - 0.1 * w
+    push = (0.1 * (w * w * jnp.cos(angle) + drive * sine) - 0.05 * v - x) / (1 - 0.02 * sine**2)
+    return v, push, w, drive + 0.2 * push * sine
+
+
+@line("f", 30, 38, dict(angle=(-1.5, 1.5), v=(-3, 3)), forcing_period=np.pi)
+def gyroscope(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Chen 2002, J. Sound Vib. 255: a symmetric top on a base that vibrates."""
+    angle, v = u
+    sine = jnp.sin(angle)
+    spin = 100 * sine / (1 + jnp.cos(angle)) ** 2
+    return v, (1 + p.f * jnp.sin(2 * t)) * sine - spin - 0.5 * v - 0.05 * v**3
+
+
+@line("B", 0.2, 2, dict(flow=(-0.3, 0.7), pressure=(0, 0.8), stall=(0, 3)))
+def compressor(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Moore and Greitzer 1986, J. Eng. Gas Turbines Power 108: rotating stall, and surge."""
+    flow, pressure, stall = u
+    x = 4 * flow - 1
+    rise = 0.3 + 0.18 * (1 + 1.5 * x * (1 - stall / 2) - x**3 / 2)
+    throttle = 0.55 * pressure / (pressure**2 + 1e-4) ** 0.25
+    return (
+        (rise - pressure) / 8,
+        (flow - throttle) / (32 * p.B**2),
+        0.48 * stall * (1 - x * x - stall / 4),
+    )

@@ -237,3 +237,42 @@ def rivalry(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     rates, tired = u[:2], u[2:]
     drive = p.I - 1.1 * rates[::-1] - 0.5 * tired
     return *(1 / (1 + jnp.exp(2 - 10 * drive)) - rates), *((rates - tired) / 100)
+
+
+@line("I", 0, 1.2, dict(V=(-0.8, 0.3), R=(0, 0.6)))
+def cortical_cell(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Wilson 1999, J. Theor. Biol. 200: a neocortical neuron in polynomials."""
+    V, R = u
+    sodium = (17.8 + 47.6 * V + 33.8 * V * V) * (V - 0.5)
+    return p.I - sodium - 26 * R * (V + 0.95), (1.24 + 3.7 * V + 3.2 * V * V - R) / 4.2
+
+
+@line("mu", -20, 80, dict(a=(0, 1), b=(0, 1)))
+def decision(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Wong and Wang 2006, J. Neurosci. 26: two populations that compete for a choice."""
+    drive = 270 * (0.2609 * u - 0.0497 * u[::-1] + 0.3255 + 5.2e-4 * p.mu) - 108
+    return tuple(0.641 * (1 - u) * drive / (1 - jnp.exp(-0.154 * drive)) - 10 * u)
+
+
+@line("omega", 0.1, 0.2, dict(x=(-0.3, 1), y=(-0.3, 1.2)), forcing_period=lambda p: 1 / p.omega)
+def stimulated_axon(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Thompson, Bardos, Yang and Joyner 1999, Chaos Solitons Fractals 10: a cable in a field."""
+    x, y = u
+    omega = 2 * np.pi * p.omega
+    return x * (x - 1) * (1 - 10 * x) - y + 0.1 / omega * jnp.cos(omega * t), x
+
+
+@line("VS", -40, -34, dict(V=(-65, -20), n=(0, 0.15), S=(0.16, 0.21)))
+def leaky_beta_cell(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Stankevich and Mosekilde 2017, Chaos 27: silence beside bursting, by one more channel."""
+    V, n, S = u
+
+    def gate(half: Array | float, slope: float) -> Array:
+        return 1 / (1 + jnp.exp((half - V) / slope))
+
+    potassium = (10 * n + 4 * S + 0.06 / jnp.cosh(V + 47)) * (V + 75)
+    return (
+        -50 * (3.6 * gate(-20, 12) * (V - 25) + potassium),
+        46.5 * (gate(-16, 5.6) - n),
+        (gate(p.VS, 10) - S) / 35,
+    )
