@@ -20,11 +20,12 @@ from sweeps._model.observables import observed
 
 _SMOOTH = 1e-3  # of a quantity's range: a smaller fourth difference leaves an error near 1e-5
 _LEAST_RANGE = 1e-3  # of its size, or a conserved quantity would be rough with the solver's error
-_SAFETY, _SHRINK, _GROW = 0.8, 0.25, 2  # of the interval that would just do; and its most change
-_FINEST = 2e-7  # of a period: the interval that places a jump
-_FINEST_IF_OPEN = 4e-4  # of the time in which a torus or chaos travels one width
+_SAFETY = 0.4  # of the interval that would just do: a rejected panel wastes many steps
+_SHRINK, _GROW = 0.125, 2  # the most that it changes
+_FINEST = 1e-7  # of a period: the interval that places a jump
+_FINEST_IF_OPEN = 2e-4  # of the time in which a torus or chaos travels one width
 _FIRST_FINEST = 1e-6  # of the solver's step, until that time is known
-_FEW_JUMPS = 16  # with more, the finest interval grows, or mere rounding would be resolved
+_FEW_JUMPS = 32  # with more, the finest interval grows, or mere rounding would be resolved
 
 _NODES = np.arange(5.0)
 _BOOLE = np.array([7, 32, 12, 32, 7]) / 90
@@ -52,7 +53,7 @@ class Tally(NamedTuple):
     low: Values
     high: Values
     integral: Values
-    jumps: Values  # panels that were rough even at the finest interval
+    jumps: Values  # panels that needed the finest interval
     panels: Values  # this and the next: in the last call, rejected ones included
     steps: Values
 
@@ -80,16 +81,17 @@ def add_panels(statics: Statics, start: Start, course: Course, tally: Tally) -> 
         excess = jnp.maximum(_roughness(values, spread), _roughness(states, course.width))
         excess = jnp.where(arrived, excess, jnp.inf)
         finest, smooth = _finest(course, tally, end.h), excess <= 1
+        at_finest = ~(interval > _GROW * finest)
         taken = _widened(sampled, jnp.where(smooth, _QUARTIC @ values, values[0]))._replace(
             y=points[-1],
             h=end.h,
             time=jnp.where(4 * interval < left, times[-1], course.duration),
             length=tally.length + (abs(jnp.diff(states, axis=0)) / course.width).max(axis=1).sum(),
             integral=tally.integral + 4 * interval * (_BOOLE @ values),
-            jumps=tally.jumps + ~smooth,
+            jumps=tally.jumps + at_finest,
         )
         factor = jnp.clip(_SAFETY * lax.rsqrt(jnp.sqrt(excess)), _SHRINK, _GROW)
-        return choose(smooth | ~(_SAFETY * interval > finest), taken, tally)._replace(
+        return choose(smooth | at_finest, taken, tally)._replace(
             interval=jnp.clip(factor * interval, finest, course.longest),
             panels=tally.panels + 1,
             steps=tally.steps + end.steps,
