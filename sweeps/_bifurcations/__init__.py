@@ -5,7 +5,8 @@
 - collocation, cyclic, floquet, cycle, symmetry: a cycle on a mesh, its multipliers and its image
 - normal_forms, multipliers: the kind of one bifurcation, of an equilibrium and of a cycle
 - continuation, tracing, locating, window: following a curve of solutions, and finding its events
-- steady, periodic, multiplier_branch, connections, loops: the equations of each kind of curve
+- steady, periodic, connections, loops: the equations of each kind of curve
+- multiplier_branch, cycle_branch: the events and ends of a branch of cycles
 - line, plane, ledger: the search in one parameter and in two; its budget, and what it left open
 - maps: the same for the orbits of maps
 - boundaries: the check against a region map

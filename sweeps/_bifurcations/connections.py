@@ -41,7 +41,7 @@ class Gate(NamedTuple):
     w: np.ndarray
     velocity: np.ndarray
     radius: float  # its distance from the saddle
-    e_folds: float  # the time from there to the separatrix's start, at the saddle's stable rate
+    time: float  # since the separatrix's start, and so negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Separatrix:
     leaves: bool
     metric: np.ndarray  # makes the saddle's eigenvectors perpendicular, and so thin loops round
     pieces: int | None = None  # how far to follow it; by default, until it seems to have settled
-    e_folds: float | None = None  # pins the gate, so that it moves smoothly with the parameters
+    pin: Gate | None = None  # its gate stays level with this one as the parameters change
 
     @cached_property
     def plane(self) -> Face:
@@ -86,21 +86,42 @@ class Separatrix:
     @cached_property
     def gate(self) -> Gate:
         """Where the orbit, traced away from its saddle, stops gaining speed or is well clear."""
-        rate, theta = self.saddle.eigenvalues[1].real, self.saddle.theta
-        if self.e_folds is not None:
-            budget = _PIECES * STEPS_PER_CALL
-            w, velocity = self.plane.advance(self.start, self.e_folds / rate, theta, budget)
-            return Gate(w, velocity, self._radius(w[None])[0], self.e_folds)
+        theta = self.saddle.theta
+        if self.pin is not None:
+            return self._level_with(self.pin)
         for piece in islice(self.plane.march(self.start, theta, -1), _PIECES):
             velocity = piece.velocity * np.where(self.plane.logged, np.exp(piece.w), 1)
             speed, radius = np.linalg.norm(velocity @ self.metric.T, axis=1), self._radius(piece.w)
             slowing = (speed[1:] < speed[:-1]) & (radius[1:] > 10 * _OFFSET)
             for k in np.flatnonzero(slowing | (radius[1:] > 0.25)):
-                return Gate(piece.w[k], piece.velocity[k], radius[k], piece.t[k] * rate)
+                return Gate(piece.w[k], piece.velocity[k], radius[k], piece.t[k])
         raise Lost
 
-    def _radius(self, w: np.ndarray) -> np.ndarray:
-        away = self.plane.wrapped(self.plane.to_x(w) - self.saddle.x)
+    def pinned_at(self, time: float) -> "Separatrix":
+        """With the gate fixed where the orbit is at some time, which is negative."""
+        budget = _PIECES * STEPS_PER_CALL
+        w, velocity = self.plane.advance(self.start, time, self.saddle.theta, budget)
+        return replace(self, pin=Gate(w, velocity, self._radius(w[None])[0], time))
+
+    def _level_with(self, pin: Gate) -> Gate:
+        """A fixed time would not do: near a fold, the time to leave the saddle has no bound."""
+        plane, theta, normal = self.plane, self.saddle.theta, self.normal_at(pin)
+        for piece in islice(plane.march(self.start, theta, -1), _PIECES):
+            ahead = plane.wrapped(piece.w - pin.w) @ normal
+            for k in np.flatnonzero((ahead[:-1] > 0) & (ahead[1:] <= 0)):
+                time, w = crossing(plane, theta, piece, int(k), pin.w, normal)
+                if self._radius(w[None], plane.to_x(pin.w))[0] < pin.radius / 2:
+                    return Gate(w, plane.jet(w, theta).rate, self._radius(w[None])[0], time)
+        raise Lost
+
+    def normal_at(self, gate: Gate) -> np.ndarray:
+        """Of the line through a gate that is square to the orbit, in the saddle's metric."""
+        stretch = self.metric * np.where(self.plane.logged, np.exp(gate.w), 1)
+        return stretch.T @ stretch @ gate.velocity
+
+    def _radius(self, w: np.ndarray, centre: np.ndarray | None = None) -> np.ndarray:
+        centre = self.saddle.x if centre is None else centre
+        away = self.plane.wrapped(self.plane.to_x(w) - centre)
         return np.linalg.norm(away @ self.metric.T, axis=1)
 
     def closest(self, others: list["Separatrix"]) -> "Separatrix":
@@ -129,9 +150,7 @@ class Separatrix:
             w = w - step
             if np.abs(step).max(initial=0) < 1e-10:
                 saddle = Equilibrium(face, theta, w, sorted_eigenvalues(jet.jacobian))
-                return replace(
-                    self.closest(separatrices(saddle)), pieces=self.pieces, e_folds=self.e_folds
-                )
+                return replace(self.closest(separatrices(saddle)), pieces=self.pieces, pin=self.pin)
         raise Lost
 
 
@@ -176,9 +195,8 @@ class Connection(NamedTuple):
             np.linalg.norm(path.velocity[1 : end + 1], axis=1)
         )
         earlier = time - path.t[1 + np.argmin(magnification)]
-        e_folds = self.entering.gate.e_folds - earlier * self.entering.saddle.eigenvalues[1].real
         leaving = replace(self.leaving, pieces=min(_PIECES, int(1.3 * end / STEPS_PER_CALL + 1.5)))
-        return Connection(leaving, replace(self.entering, e_folds=e_folds))
+        return Connection(leaving, self.entering.pinned_at(self.entering.gate.time - earlier))
 
     def meeting_halfway(self) -> "Connection":
         """With the gate fixed where the two orbits come closest, away from both saddles."""
@@ -188,8 +206,7 @@ class Connection(NamedTuple):
         apart = KDTree(plane.to_x(self.leaving.path.w)).query(x)[0] / (clearance + 1e-300)
         if apart.min() > 0.1:
             raise Lost
-        e_folds = backward.t[apart.argmin()] * self.entering.saddle.eigenvalues[1].real
-        return self._replace(entering=replace(self.entering, e_folds=e_folds)).pinned()
+        return self._replace(entering=self.entering.pinned_at(backward.t[apart.argmin()])).pinned()
 
     def same_as(self, other: "Connection") -> bool:
         return all(
@@ -238,10 +255,9 @@ class Connection(NamedTuple):
 
     def _step_past_gate(self, nearest: np.ndarray) -> tuple[int, float, np.ndarray]:
         """The first step that passes close by the gate, how far into it, and the gate's normal."""
-        plane, gate, metric = self.entering.plane, self.entering.gate, self.entering.metric
+        plane, gate = self.entering.plane, self.entering.gate
         if (close := np.hypot(*nearest.T) < gate.radius / 2).any():
-            stretch = metric * np.where(plane.logged, np.exp(gate.w), 1)
-            normal = stretch.T @ stretch @ gate.velocity
+            normal = self.entering.normal_at(gate)
             ahead = plane.wrapped(self.leaving.path.w - gate.w) @ normal
             for k in np.flatnonzero((ahead[:-1] < 0) & (ahead[1:] >= 0) & close):
                 return int(k), ahead[k] / (ahead[k] - ahead[k + 1]), normal

@@ -43,6 +43,7 @@ class End(StrEnum):
     STUCK = "unfinished: no convergence"
     BUDGET = "unfinished: out of steps"
     MESH = "unfinished: needs too fine a mesh"
+    FOLDING = "unfinished: its unstable cycles keep folding as their period grows"
     TOO_MANY = "unfinished: one curve too many, so narrow the window to follow it"
     LIMIT_ONLY = "unfinished: known only as the end of a branch of cycles"
 
@@ -74,6 +75,7 @@ class Problem:
     stride = 0.02  # the largest step in a parameter, as a share of its range
     sharpest_turn = 0.3  # radians a step
     most_points = 4000
+    tests_may_jump = False  # even for a smooth field, as through a pole: then nothing happened
 
     def equations(self, z: np.ndarray) -> Equations:
         raise NotImplementedError

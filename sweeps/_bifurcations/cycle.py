@@ -150,13 +150,14 @@ class Cycle:
 
     @cached_property
     def _halves(self) -> np.ndarray:
-        """The orbit at even times over each half of its period, less the turning of its angles."""
-        shares = np.arange(4 * len(self.durations)).reshape(2, -1) / (4 * len(self.durations))
-        return self.at(shares * self.period) - shares[..., None] * self.winding
+        """The nodes, and the points half a period on, less the turning of the angles."""
+        times = (self.mesh[:-1] + self.period / 2) % self.period
+        shares = np.array([self.mesh[:-1], times])[..., None] / self.period
+        return np.array([self.nodes, self.at(times)]) - shares * self.winding
 
     @property
     def split(self) -> np.ndarray:
-        """How far each of those points is from the one half a period on."""
+        """How far each node is from the point half a period on."""
         return self.face.wrapped(self._halves[1] - self._halves[0] + self.winding / 2)
 
     @cached_property

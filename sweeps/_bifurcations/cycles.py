@@ -12,9 +12,10 @@ from sweeps._bifurcations.continuation import Lost, solve
 from sweeps._bifurcations.cycle import Cycle
 from sweeps._bifurcations.kernels import numerics
 from sweeps._bifurcations.ledger import BUDGET_PER_PARAMETER, report
-from sweeps._bifurcations.line import CASCADE, Line
+from sweeps._bifurcations.line import CASCADE, PASSED, Line
 from sweeps._bifurcations.maps.orbit import Orbit
 from sweeps._bifurcations.maps.search import orbits_at
+from sweeps._bifurcations.multipliers import FOLD, indicator
 from sweeps._bifurcations.periodic import polished
 from sweeps._bifurcations.roots import Equilibrium, equilibria_at
 from sweeps._bifurcations.seeds import cycles_round, needs_sweep, refined, swept_cycles
@@ -31,6 +32,7 @@ Reach = tuple[float, float]  # the least and greatest factor on a parameter
 ORBIT_POINTS = 400
 _LONGEST_SOUGHT = 8  # the period of a map's unstable orbits, whose number grows exponentially
 _TOLERANCE = 2e-9  # finer than on a branch, since the whole orbit is returned
+_NEUTRAL = 1e-4  # the log of a multiplier whose sign may be that of its error
 _COLUMNS = {
     "period": ((), "least period"),
     "stable": ((), "every multiplier but the trivial one is inside the unit circle"),
@@ -125,7 +127,7 @@ class _HopfBranches:
             for curve in line.cycles:
                 for cycle in curve.crossings(0, theta[k]):
                     if cycle is None:
-                        self.system.ledger.doubt("cycle", theta, "one was passed but not located")
+                        self.system.ledger.doubt("cycle", theta, PASSED)
                         continue
                     face = self.system.face(scale, np.isin(range(self.system.n), cycle.face.absent))
                     ratio = (line.scale / scale)[face.present]
@@ -176,7 +178,7 @@ def _reach(share: float) -> Reach:
 def _distinct(found: list[Cycle]) -> list[Cycle]:
     kept: list[Cycle] = []
     for cycle in found:
-        if not any(map(cycle.same_as, kept)):
+        if not any(cycle.same_as(other) and not _across_fold(cycle, other) for other in kept):
             try:
                 cycle = polished(cycle, _TOLERANCE)
             except Lost:
@@ -184,6 +186,12 @@ def _distinct(found: list[Cycle]) -> list[Cycle]:
                 cycle.face.system.ledger.doubt("cycle", cycle.theta, reason)
             kept.append(cycle)
     return sorted(kept, key=lambda cycle: (float(f"{cycle.period:.6e}"), *cycle.extremes[1]))
+
+
+def _across_fold(a: Cycle, b: Cycle) -> bool:
+    """Two cycles that are about to merge differ in little but a multiplier's side of 1."""
+    first, second = (indicator(cycle, FOLD, []) for cycle in (a, b))
+    return first * second < 0 and min(abs(first), abs(second)) > _NEUTRAL
 
 
 def _row(cycle: Cycle | Orbit, count: int) -> dict[str, Any]:

@@ -10,19 +10,18 @@ import numpy as np
 from sweeps._bifurcations.connections import connections_along
 from sweeps._bifurcations.continuation import End, Event, Lost, Point, Problem, solve, tangent_at
 from sweeps._bifurcations.cycle import Cycle
+from sweeps._bifurcations.cycle_branch import (
+    SADDLE_FOCUS,
+    CycleBranch,
+    CyclePath,
+    reverses,
+    winds_for_ever,
+)
 from sweeps._bifurcations.guesses import from_doubling, from_hopf, halved
 from sweeps._bifurcations.ledger import Doubt
 from sweeps._bifurcations.loops import Loop, loop_of
 from sweeps._bifurcations.multiplier_branch import TOO_CLOSE
-from sweeps._bifurcations.periodic import (
-    SMALLEST_CYCLE,
-    CycleBranch,
-    Periodic,
-    grazes_saddle,
-    polished,
-    reverses,
-    winds_for_ever,
-)
+from sweeps._bifurcations.periodic import SMALLEST_CYCLE, Periodic, grazes_saddle, polished
 from sweeps._bifurcations.roots import Equilibrium, equilibria_at
 from sweeps._bifurcations.seeds import cycles_round, needs_sweep, refined, swept_cycles
 from sweeps._bifurcations.steady import Branch, ScannedBranch
@@ -33,7 +32,7 @@ from sweeps._bifurcations.window import Window
 from sweeps._errors import InputError
 
 CASCADE = "the cycles born here were left out, as a cascade has no end"
-SADDLE_FOCUS = "its folds have no end as it nears a saddle-focus, so the last were left out"
+PASSED = "one was passed but not located"
 _TOO_NARROW = "the cycles born here were left out: narrow the window to follow them"
 _NOT_ISOLATED = "not isolated: if the model conserves a quantity, use it to remove a state"
 _MOST_TO_DOUBLE = 250  # intervals
@@ -127,20 +126,25 @@ class Line:
         with suppress(InputError):  # the box need not make sense out there
             wide.follow_equilibria()
         self.ledger.doubts[:] = doubts
-        may_return = any(end == End.EDGE for _, end in self._cycle_ends())
+        leaving = any(End.EDGE in curve.ends for curve in self.cycles)
+        staying = [c.points[k] for c in self.cycles if End.EDGE not in c.ends for k in (0, -1)]
         (low,), (high,), found = self.window.low, self.window.high, list[Cycle]()
         for event in wide.events:
             if event.kind != "hopf" or event.solution.face.n == 2:
                 continue
-            if low < self.value(event.solution) < high and not may_return:
+            born = self.value(event.solution)
+            stays = any(abs(point.values[0] - born) < _BESIDE * (high - low) for point in staying)
+            if low < born < high and (stays or not leaving):  # only what leaves can come back
                 continue
             with suppress(Lost):
                 guess, outward = from_hopf(event.solution, 20 * SMALLEST_CYCLE)
-                problem = Periodic(guess, wide.window)  # which has no tests, and so is quick
+                problem = CyclePath(guess, wide.window)
                 heading = problem.packed(outward, 0, np.zeros(1))
                 branch = trace(problem, heading, self.ledger, both_ways=False)
                 for value in self.window.spread(0, 2)[[0, -1]]:
-                    found += filter(None, branch.crossings(0, value))
+                    found += filter(None, entering := list(branch.crossings(0, value)))
+                    if None in entering:
+                        self.ledger.doubt("cycle", self.window.theta(value), PASSED)
         return found
 
     def _follow_equilibria_at(self, values: np.ndarray) -> None:

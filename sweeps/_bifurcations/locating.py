@@ -26,10 +26,9 @@ def events_between(before: Point, after: Point) -> Iterator[Event | Doubt]:
             step = step or Step(before, after)
             if event := problem.event(test, step):
                 yield event
-        except Jump:
-            continue
-        except Lost:
-            yield problem.doubt(after, "a bifurcation was detected but not located")
+        except Lost as error:
+            if not (isinstance(error, Jump) and problem.tests_may_jump):
+                yield problem.doubt(after, "a bifurcation was detected but not located")
     if reason := problem.unresolved(before, after):
         yield problem.doubt(after, reason)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sweeps._bifurcations.continuation import Event, Lost, Point, Problem, tangent_at
-from sweeps._bifurcations.locating import Jump, Step
+from sweeps._bifurcations.continuation import Event, Point, Problem, tangent_at
+from sweeps._bifurcations.locating import Step
 from sweeps._bifurcations.multipliers import (
     DOUBLING,
     FOLD,
@@ -75,17 +75,14 @@ class MultiplierBranch(Problem):
                 return float((orbit.multipliers + (1 if test == DOUBLING else -1)).prod().real)
             return indicator(orbit, test, self.guilds)
 
-        try:
-            if test == FOLD and self.folds(*ends):
-                z = step.turning_point(beside_branch_point=self.hidden(*ends))
-            elif test == FOLD and self.moves(*ends):  # a canard is too flat for its turn to show
-                z = step.singular_root(lambda z: crossing(self.solution(z)))
-                return self.branch_point(z, step)
-            else:
-                at_ends = [crossing(point.solution) for point in ends]
-                z = step.root(lambda z: crossing(self.solution(z)), at_ends)
-        except Jump as error:  # the field has a corner, or the multipliers are wrong
-            raise Lost from error
+        if test == FOLD and self.folds(*ends):
+            z = step.turning_point(beside_branch_point=self.hidden(*ends))
+        elif test == FOLD and self.moves(*ends):  # a canard is too flat for its turn to show
+            z = step.singular_root(lambda z: crossing(self.solution(z)))
+            return self.branch_point(z, step)
+        else:
+            at_ends = [crossing(point.solution) for point in ends]
+            z = step.root(lambda z: crossing(self.solution(z)), at_ends)
         orbit = self.solution(z)
         if test == TORUS and critical_pair(orbit.multipliers)[0].imag == 0:
             return None

@@ -1,4 +1,4 @@
-"""The equations of branches of cycles, and of the curves on which they bifurcate.
+"""The equations of cycles, and of the curves on which they bifurcate.
 
 Collocation on a moving mesh. Each interval's duration is an unknown, and each node slides along the
 orbit so that nodes and durations together change least. So the mesh follows a sharp front, and a
@@ -7,18 +7,15 @@ period grows near a saddle without disturbing the rest. This also fixes the phas
 
 from copy import copy
 from dataclasses import replace
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
 from sweeps._bifurcations import collocation
-from sweeps._bifurcations.continuation import End, Event, Lost, Point, Problem, solve, solve_linear
+from sweeps._bifurcations.continuation import End, Lost, Point, Problem, solve, solve_linear
 from sweeps._bifurcations.cycle import MOST_INTERVALS, TOLERANCE, Cycle, times_of
 from sweeps._bifurcations.cyclic import solve_cyclic
-from sweeps._bifurcations.locating import Step
-from sweeps._bifurcations.multiplier_branch import MultiplierBranch
 from sweeps._bifurcations.multipliers import (
-    FOLD,
     TORUS,
     critical_pair,
     indicator,
@@ -28,13 +25,12 @@ from sweeps._bifurcations.window import Window
 SMALLEST_CYCLE = 1e-4
 _STIFFNESS = 0.03  # of the mesh: the weight of a change in a log duration, against one in a node
 _MOST_STRAIN = 2.0  # after a step: some sixty times the tolerance
-_FLAT = 1e-6  # a drift that may be only the error of the mesh
+FLAT = 1e-6  # a drift that may be only the error of the mesh
 # A period has no bound once it grows by this factor while the parameters rest. They also rest at
 # each fold on the way to a homoclinic orbit, but only briefly.
 _OUTGROWN = 1.05
-_MERGED = 0.02  # a `loop_gap` so small that the period is about to halve
+MERGED = 0.02  # a `loop_gap` so small that the period is about to halve
 _DIFFERENCE = 1e-6
-_MOST_HALF_TURNS = 0.85  # that one step may add to a passage by a saddle-focus
 
 
 class Periodic(Problem):
@@ -182,11 +178,11 @@ class Periodic(Problem):
             falling = self.face.logged & (motion.mean(0) < 0)
             if (falling & (cycle.nodes.max(0) < -7)).any():
                 return End.EXTINCTION
-            growing = self._wander() < _FLAT * (100 if stuck else 1)
+            growing = self._wander() < FLAT * (100 if stuck else 1)
             if growing and self.stretch(point.tangent) > 0 and grazes_saddle(cycle):
                 return End.INFINITE_PERIOD
         neutral = self.face.dimension > 2 and np.abs(cycle.multipliers - 1).min() < 0.05
-        if neutral and cycle.loop_gap < min(_MERGED if stuck else 0.005, self.previous.loop_gap):
+        if neutral and cycle.loop_gap < min(MERGED if stuck else 0.005, self.previous.loop_gap):
             return End.HALVED
         return End.MESH if len(cycle.durations) > MOST_INTERVALS else None
 
@@ -194,7 +190,7 @@ class Periodic(Problem):
         """Whether the parameters are at rest, here and over the step before."""
         before = self.window.values(self.previous.theta) - point.values
         crept = np.abs(before / self.values(self.units)).max() / (point.step + 1e-300)
-        return bool(max(point.drift, crept / 10) < _FLAT)
+        return bool(max(point.drift, crept / 10) < FLAT)
 
     def _wander(self) -> float:
         """How far, in units, the parameters have moved since the period was markedly shorter."""
@@ -211,62 +207,6 @@ class Periodic(Problem):
         if self.cycle.size > 100 * SMALLEST_CYCLE:
             raise Lost
         return End.SHRUNK
-
-
-class CycleBranch(Periodic, MultiplierBranch):
-    """Cycles in one parameter."""
-
-    flat = _FLAT
-
-    def reach(self, point: Point) -> float:
-        """Each half turn more round a saddle-focus brings a fold, and two in a step cancel."""
-        growth = abs(self.stretch(point.tangent)) * self.cycle.period
-        turning = 0 if self.rests(point) else growth * self.cycle.spiral / np.pi
-        return min(self.longest_step, _MOST_HALF_TURNS / (turning + 1e-300))
-
-    def ambiguous(self, before: Point, after: Point) -> bool:
-        """On one of the last folds before a saddle-focus, even a multiplier's sign is in doubt."""
-        on_fold = after.drift < min(before.drift / 10, 10 * _FLAT) and before.drift > _FLAT
-        return (on_fold and winds_for_ever(self.cycle)) or super().ambiguous(before, after)
-
-    def triggered(self, before: Point, after: Point) -> list[int]:
-        """The last folds before a saddle-focus are smaller than the mesh's error."""
-        faint = not self.moves(before, after) and max(before.drift, after.drift) < 10 * _FLAT
-        return [] if faint and winds_for_ever(self.cycle) else super().triggered(before, after)
-
-    def may_be_tip(self, before: Point, after: Point) -> bool:
-        """There the period is stationary, as it always is under a forcing."""
-        first, second = (cast(Periodic, p.problem).stretch(p.tangent) for p in (before, after))
-        return first * second < 1e-16 or not 0.2 < first / second < 5
-
-    def passed(self, before: Point, after: Point) -> End | None:
-        if self.hidden(before, after) and after.step < 0.03 and self.may_be_tip(before, after):
-            neutral = max(abs(before.tests[FOLD]), abs(after.tests[FOLD])) < 0.1
-            if neutral and self.cycle.size > 100 * SMALLEST_CYCLE:
-                return End.HALVED if self.cycle.loop_gap < 0.1 else End.BRANCH_POINT
-        return super().passed(before, after) or self._loops_crossed(after)
-
-    def _loops_crossed(self, after: Point) -> End | None:
-        """Whether its two loops merged. Beside a huge multiplier, no test tells that reliably."""
-        if self.face.dimension <= 2 or self.cycle.size < 100 * SMALLEST_CYCLE:
-            return None
-        if (gap := self.cycle.loop_gap) > 0.5:
-            return None
-        old, new = self.cycle.split, self.solution(after.arrival).split
-        if (old * new).sum() > 0.05 * (old**2).sum():
-            return None
-        if gap > (_MERGED / 20 if reverses(self.cycle) else _MERGED):
-            raise Lost
-        return End.HALVED
-
-    def branch_point(self, z: np.ndarray, step: Step) -> Event:
-        cycle, along = self.solution(z), step.chord / self.units
-        # Any right-hand side brings out the second null vector.
-        gaps = np.random.default_rng(0).normal(size=cycle.nodes.shape) * self.scales[0]
-        found = self._solved(cycle, gaps, 0, 0)[:, 0]
-        found -= along * (along @ found) / (along @ along)
-        sideways = found / np.linalg.norm(found) * self.units
-        return Event("branch_point_of_cycles", cycle, FOLD, sideways)
 
 
 class CycleLocus(Periodic):
@@ -329,16 +269,6 @@ def grazes_saddle(cycle: Cycle) -> bool:
     growth = np.linalg.eigvals(jacobians).real
     saddles = (growth.max(1) > 0) & (growth.min(1) < 0) | (n == 1)
     return bool((saddles & (steps < 2e-3 * np.ptp(x, axis=0).max())).any())
-
-
-def reverses(cycle: Cycle) -> bool:
-    """Whether a multiplier is below -1, as none is where two loops merge: there all are squares."""
-    return bool(((cycle.multipliers.imag == 0) & (cycle.multipliers.real < -1)).any())
-
-
-def winds_for_ever(cycle: Cycle) -> bool:
-    """Whether its branch has endless folds as it nears a connection (Shilnikov's condition)."""
-    return cycle.spiral > 0 and grazes_saddle(cycle)
 
 
 def _following(array: np.ndarray) -> np.ndarray:

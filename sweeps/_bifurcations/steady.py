@@ -179,6 +179,7 @@ class Locus(Steady):
     stride = 0.005
     cost = 3.0
     least_drift = 1e-3
+    tests_may_jump = True
 
     def condition(self, z: np.ndarray) -> float:
         raise NotImplementedError

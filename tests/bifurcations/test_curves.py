@@ -70,6 +70,7 @@ def test_strong_allee_global_curves():
 @slow
 def test_leslie_gower():
     found = sweeps.bifurcations(models.leslie_gower, {"Q": (0.33, 0.39), "S": (0.05, 0.35)})
+    assert not found.unfinished  # its connections run on to the folds
     takens = [[0.35381966, 0.20527864], [0.37618034, 0.29472136]]
     assert_allclose(places(found, "bogdanov_takens"), takens, rtol=1e-6)
     assert_allclose(abs(of_kind(found, "fold").Q - 0.365), 5**0.5 / 200, rtol=1e-6)
