@@ -1,7 +1,7 @@
 """The plan of a sweep: its cells and their starts, made on demand by flat index."""
 
 from collections.abc import Collection, Mapping
-from functools import cached_property
+from functools import lru_cache
 from math import prod
 from numbers import Integral
 from typing import Any
@@ -27,6 +27,7 @@ from sweeps._model.model import Model
 from sweeps._model.names import axis_attrs, declared_as, free_name
 from sweeps._model.observables import observables_hash
 from sweeps._model.sobol import sobol_points
+from sweeps._model.structure.probe import Field
 from sweeps._model.structure.structure import Structure
 from sweeps._model.tables import read_params, read_starts
 
@@ -35,6 +36,11 @@ MOST_STATES = 2000
 MOST_STARTS = 2**32  # as many as the Sobol sequence has
 MOST_CELLS = 10**15  # far beyond any disk, and within a 64-bit index
 _MOST_NUMBERS = 2**28  # 2 GB
+
+
+@lru_cache(maxsize=32)
+def _reads_time(field: Field) -> bool:
+    return reads_time(field.model)
 
 
 class Grid:
@@ -80,9 +86,9 @@ class Grid:
         values = constants(self.model) | {n: v for n, v in self.parameters.items() if not v.dims}
         return {name: float(value) for name, value in values.items()}
 
-    @cached_property
+    @property
     def reads_time(self) -> bool:
-        return reads_time(self.model)
+        return _reads_time(Field(self.model, self.fingerprint))
 
     def caution(self, free: Collection[str] = ()) -> None:
         """Warn of what is likely a mistake in the model."""
