@@ -53,17 +53,18 @@ def _rivals(found: Attractors, leader: np.ndarray) -> np.ndarray:
 
 
 def _nested(system: System, found: Attractors, leader: np.ndarray) -> np.ndarray:
-    """The leaders of chaotic sets that lie within the range of another, or hold one in theirs.
+    """The leaders of the sets that lie within the range of another, or hold one in theirs.
 
-    They may be one, whose orbits stay for long in each of its parts, as just past a crisis.
+    They may be one, whose orbits stay for long in each of its parts, as just past a crisis or
+    on a torus near a resonance.
     """
-    heads, fate = _rivals(found, leader), found.fate
-    if not len(heads := heads[fate.outcome[heads] == Outcome.CHAOS]):
+    if not len(heads := _rivals(found, leader)):
         return heads
+    fate = found.fate
     low, high, rows = fate.low[heads], fate.high[heads], np.flatnonzero(np.isin(leader, heads))
     np.minimum.at(low, own := np.searchsorted(heads, leader[rows]), fate.low[rows])
     np.maximum.at(high, own, fate.high[rows])
-    pairs = np.array(cellmates(found.case.cell[heads]))
+    pairs = np.array(cellmates(found.case.cell[heads] * len(Outcome) + fate.outcome[heads]))
     a, b = pairs = np.hstack([pairs, pairs[::-1]])
     overhang = np.maximum(low[b] - low[a], high[a] - high[b]) / (high[b] - low[b])
     within = (overhang < _OVERHANG) | system.angles | (np.isneginf(low[a]) & np.isneginf(low[b]))

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from sweeps._backend.table import Table, row_max, size
+from sweeps._classify import hopf
 from sweeps._classify.criteria import CREEPING
 from sweeps._classify.equilibrium import LocalFlow, has_arrived
 from sweeps._classify.kernels import jacobians, totals_for
@@ -66,9 +67,12 @@ def judge_degenerate(engine: Engine, problem: Problem, case: Case, candidate: Ca
         arguments = parameters, v, point, rate, modes.stable_part()
         rests[asked] = engine.run(_closes, *pick(arguments, asked))
 
-    # On a Hopf point the linear terms say nothing, and the return map has said it all.
+    # On a Hopf point the linear terms say nothing, and the cubic ones must not deny the return map.
     not_repelling = modes.values.real <= modes.noise
     wound_in = candidate.drawn_in & smooth & ~singular & (not_repelling | confined).all(axis=1)
+    on_axis = (abs(modes.values.real) <= modes.noise) & (modes.values.imag > 0) & ~confined
+    if (asked := wound_in & (on_axis.sum(axis=1) == 1)).any():
+        wound_in[asked] = ~hopf.repels(engine, problem, *pick((parameters, point), asked))
     rests |= wound_in
     attracts |= wound_in & not_repelling.all(axis=1)
 

@@ -29,6 +29,7 @@ _PUSH = 1e-5  # boxes: off a set that is said not to attract
 _STAY_STEPS, _STAY_TURNS = 2048, 32  # for which an attractor must keep a nudged orbit
 _RANGE_ERROR = 0.03  # of a cycle's range, which is known here only at the solver's steps
 _MIRRORED = 1e-3  # of its range: sets that differ by more may be mirror images, however they mix
+_TRACE = 1e-100  # boxes: of an absent species, so that it cannot act on the others within a period
 _UNDERFLOW = 1e-280  # the reference does not follow a smaller state
 _E_FOLDINGS = 100  # that chaos is given, at its reported exponent, to part twins (it takes 16)
 
@@ -136,6 +137,8 @@ class Check:
         if not 0 < claim.period < np.inf:
             raise Refuted("no period is reported for it")
         point = claim.point
+        if (flow.positive & (point.u > 0) & (claim.low < _UNDERFLOW)).any():
+            raise OutOfSteps
         path = flow.run(point, (1 + SAME_PERIOD) * claim.period)
         if np.ptp(places := flow.place(0 * path.t, path.u), axis=0).max() < CLOSED:
             raise Refuted("the reported state is at rest")
@@ -183,7 +186,7 @@ class Check:
     def _check_attraction(self, limit: Equilibrium | Cycle) -> None:
         if self.claim.slot >= 0:
             end = self._later(self._nudged(limit.point, _NUDGE), limit)
-            if limit.distance(end) > 10 * NEAR:
+            if limit.distance(end) > 10 * NEAR and not self._resists_a_trace(limit):
                 raise Refuted("it does not attract: an orbit beside it leaves")
             return
         try:
@@ -193,6 +196,16 @@ class Check:
         reached = regular_limit(self.flow, ends[0], _STAY_STEPS) if limit.holds(ends[0]) else None
         if reached is not None and reached.distance(ends[1]) < CLOSED:
             raise Refuted("it attracts, but has no slot")
+
+    def _resists_a_trace(self, limit: Equilibrium | Cycle) -> bool:
+        """A species that declines over a whole period may still grow a billionfold within it."""
+        absent = self.flow.positive & (limit.point.u == 0)
+        if not (isinstance(limit, Cycle) and absent.any()):
+            return False
+        nudged, trace = self._nudged(limit.point, _NUDGE), _TRACE * self.flow.unit
+        start = Point(nudged.t, np.where(absent, trace, nudged.u))
+        declines = (self.flow.run(start, limit.period).end.u < trace)[absent].all()
+        return bool(declines) and limit.distance(self._later(start, limit)) <= 10 * NEAR
 
     def _check_slots(self, limit: LimitSet) -> None:
         claim = self.claim

@@ -325,3 +325,31 @@ def test_orbits_in_a_narrow_window_are_on_no_unstable_cycle(budget):
     decided = words(result.outcome) != "undecided"
     assert decided.sum() > 8 and (result.attractor[decided] == 0).all(), describe(result)
     np.testing.assert_allclose(result.period[decided], 607.036, rtol=1e-5)
+
+
+@slow
+def test_a_focus_that_only_its_cubic_terms_make_repel_is_no_attractor():
+    """Rikitake's dynamo. heyoka's orbits from beside either focus leave it, and stay chaotic."""
+
+    def field(t, u, p):
+        x, y, z = u
+        return z * y - p.mu * x, (z - 5) * x - p.mu * y, 1 - x * y
+
+    model = Model(field, tuple("xyz"), {"mu": 1}, {"x": (-3, 3), "y": (-3, 3), "z": (0, 6)})
+    result = sweep(model, {"mu": np.linspace(0.5, 3, 300)[[97, 99, 103]]}, 16, **LARGE_MAP)
+    assert "equilibrium" not in words(result.outcome), describe(result)
+
+
+@slow
+def test_a_torus_near_a_resonance_is_one_though_each_orbit_shows_a_part():
+    """Glycolysis with a periodic supply, which leaves one invariant curve round its focus."""
+
+    def field(t, u, p):
+        a, g = u
+        rate = 4 * a * (1 + a) * (1 + g) ** 2 / (5e6 + (1 + a) ** 2 * (1 + g) ** 2)
+        return p.sigma * (1 + 0.5 * jnp.sin(2 * np.pi * t / 150)) - rate, rate - 0.1 * g
+
+    box = {"ATP": (0, 100), "ADP": (0, 20)}
+    model = Model(field, tuple(box), {"sigma": 1}, box, forcing_period=150.0)
+    result = sweep(model, {"sigma": np.linspace(0.05, 1.2, 300)[[113, 129, 256]]}, 16, **LARGE_MAP)
+    assert (result.n_attractors == 1).all(), describe(result)

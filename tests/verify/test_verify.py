@@ -153,3 +153,14 @@ def test_chatter_on_a_sliding_surface_is_not_taken_for_rest():
     ds = sweeps.sweep(model, initial=[-0.4, 0.5], progress=False)
     np.testing.assert_allclose(ds.state_final, [0.3, 0], atol=1e-6)
     assert findings(ds, model, max_steps=4096) == ""
+
+
+@pytest.mark.slow
+def test_a_cycle_attracts_though_an_absent_species_booms_within_its_period():
+    """Over a period the logarithm of z falls by 2π, but on the way it gains nearly 60."""
+    model = sweeps.Model(
+        lambda t, u, p: (1 + jnp.sin(t) - u[0] + u[1], u[1] * (30 * jnp.sin(t) - 1 - u[1])),
+        ("x", "z"), {}, dict.fromkeys("xz", (0, 2)), populations=True, forcing_period=2 * np.pi,
+    )  # fmt: skip
+    ds = sweeps.sweep(model, {}, [[1.0, 1e-40]], progress=False)
+    assert (ds.attractor == 0).all() and sweeps.verify(model, ds, progress=False).agree == 1
