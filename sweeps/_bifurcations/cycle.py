@@ -12,8 +12,7 @@ from sweeps._bifurcations.continuation import Lost
 from sweeps._bifurcations.system import Face, Jet
 
 TOLERANCE = 1e-5  # on `collocation.errors`; parameters and periods converge with about its square
-# A coarser mesh would save next to nothing, and can hide a sharp feature from the error estimate.
-FEWEST_INTERVALS, MOST_INTERVALS = 20, 1000
+MOST_INTERVALS = 1000
 _LOAD = 0.8  # of a new interval, which leaves room for the cycle to change
 # Multipliers are right only if each interval is short beside the fastest rate of the linearised
 # flow. A stiff cycle cannot afford that, and its fastest decay is then understated.
@@ -228,13 +227,25 @@ class Cycle:
         symmetry, and turn a branch point, or the merging of two loops, into a false fold.
         """
         loads, asymmetry = self.loads(tolerance), self._asymmetry()
-        lean = loads.mean() > 0.6 * _LOAD or len(loads) <= 1.2 * FEWEST_INTERVALS
+        lean = loads.mean() > 0.6 * _LOAD or len(loads) <= 1.2 * fewest_intervals(self.face)
         twofold = asymmetry < _ALIKE
         lopsided = twofold and _lopsidedness(self.durations) > _LOPSIDED * asymmetry + 1e-6
         if loads.max() < 1.25 and lean and not lopsided:
             return self
-        mesh = equidistributed(self.mesh, loads)
+        mesh = self.equidistributed(loads)
         return self.on(_twofold(mesh) if twofold else mesh, self.at)
+
+    def equidistributed(self, loads: np.ndarray) -> np.ndarray:
+        """A mesh whose intervals share the loads of its own."""
+        # An estimate can be small by chance, so coarsening heeds the neighbours and is gradual.
+        beside = np.concatenate([loads[-1:], loads, loads[:1]])
+        loads = np.maximum(
+            loads, np.clip(0.7 * np.maximum(beside[2:], beside[:-2]), _LOAD / 2, _LOAD)
+        )
+        total = np.append(0, np.cumsum(np.minimum(loads, 10)))
+        fewest = fewest_intervals(self.face)
+        count = int(np.clip(np.ceil(total[-1] / _LOAD), fewest, 2 * MOST_INTERVALS))
+        return np.interp(np.linspace(0, total[-1], count + 1), total, self.mesh)
 
     def _asymmetry(self) -> float:
         """How far its halves differ in their distance from the centre, which symmetries keep."""
@@ -258,13 +269,9 @@ def times_of(mesh: np.ndarray) -> np.ndarray:
     return mesh[:-1, None] + np.diff(mesh)[:, None] * NODES
 
 
-def equidistributed(mesh: np.ndarray, loads: np.ndarray) -> np.ndarray:
-    # An estimate can be small by chance, so coarsening heeds the neighbours and is gradual.
-    beside = np.concatenate([loads[-1:], loads, loads[:1]])
-    loads = np.maximum(loads, np.clip(0.7 * np.maximum(beside[2:], beside[:-2]), _LOAD / 2, _LOAD))
-    total = np.append(0, np.cumsum(np.minimum(loads, 10)))
-    count = int(np.clip(np.ceil(total[-1] / _LOAD), FEWEST_INTERVALS, 2 * MOST_INTERVALS))
-    return np.interp(np.linspace(0, total[-1], count + 1), total, mesh)
+def fewest_intervals(face: Face) -> int:
+    """A coarse mesh can hide a sharp feature from the estimate, and saves little in few states."""
+    return 20 if face.n <= 6 else 8
 
 
 def _twofold(mesh: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from sweeps._bifurcations.collocation import DEGREE, ends
 from sweeps._bifurcations.continuation import Lost
-from sweeps._bifurcations.cycle import FEWEST_INTERVALS, Cycle, equidistributed, times_of
+from sweeps._bifurcations.cycle import Cycle, fewest_intervals, times_of
 from sweeps._bifurcations.cyclic import solve_cyclic
 from sweeps._bifurcations.kernels import STEPS_PER_CALL
 from sweeps._bifurcations.normal_forms import critical_pair
@@ -33,7 +33,7 @@ def from_orbit(face: Face, theta: np.ndarray, start: np.ndarray, period: float) 
     orbit = CubicHermiteSpline(t, w[kept], velocity[kept])
     # Intervals with equal numbers of steps crowd where the orbit is hard.
     t = np.concatenate([[0], t[(t > 0) & (t < abs(period))], [abs(period)]])
-    count = int(np.clip(len(t) / 4, FEWEST_INTERVALS, 200))
+    count = int(np.clip(len(t) / 4, fewest_intervals(face), 200))
     mesh = np.interp(np.linspace(0, len(t) - 1, count + 1), np.arange(len(t)), t)
     guess = Cycle(face, theta, orbit(times_of(mesh)), np.diff(mesh))
     for _ in range(16):
@@ -43,7 +43,7 @@ def from_orbit(face: Face, theta: np.ndarray, start: np.ndarray, period: float) 
         if max(guess.strain(_ROUGH).max(), hidden.max()) < 1.5:
             break
         loads = np.maximum(guess.loads(_ROUGH), hidden)
-        guess = guess.on(equidistributed(guess.mesh, loads), orbit)
+        guess = guess.on(guess.equidistributed(loads), orbit)
     return guess
 
 
@@ -64,7 +64,7 @@ def from_hopf(hopf: Equilibrium, amplitude: float) -> tuple[Cycle, np.ndarray]:
     omega, _, q = critical_pair(hopf.face.within(hopf.face.jet(hopf.w, hopf.theta).jacobian))
     if not omega > 0:
         raise Lost
-    mesh = np.linspace(0, 2 * np.pi / omega, FEWEST_INTERVALS + 1)
+    mesh = np.linspace(0, 2 * np.pi / omega, max(fewest_intervals(hopf.face), 10) + 1)
     outward = (np.exp(1j * omega * times_of(mesh))[..., None] * q).real
     return Cycle(hopf.face, hopf.theta, hopf.w + amplitude * outward, np.diff(mesh)), outward
 
