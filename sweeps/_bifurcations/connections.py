@@ -34,6 +34,7 @@ from sweeps._bifurcations.window import Window
 
 _OFFSET = 1e-5  # from the saddle; the error of leaving along the eigenvector is its square
 _PIECES = 40
+_CLOSING = 1e-2  # of a change of side: if bisection leaves less, it is a zero and no jump
 _NOISE = 1e-8  # smaller gaps may be those of a connection that symmetry or a constant preserves
 
 
@@ -302,6 +303,7 @@ def _between(window: Window, *ends: Connection) -> Connection:
         return gaps[value]
 
     low, high = known
+    first = abs(gap(high) - gap(low))
     tolerance, tried = 1e-9 * (high - low), False
     # Most changes of side are jumps far from any connection, which bisection soon shows.
     for _ in range(14):
@@ -314,9 +316,15 @@ def _between(window: Window, *ends: Connection) -> Connection:
         middle = (low + high) / 2
         low, high = (middle, high) if gap(middle) * gap(low) > 0 else (low, middle)
     # But so does a connection that magnifies a miss a millionfold before it reaches the gate.
-    met = known[low].meeting_halfway()
-    value = sign_change(lambda value: met.moved(window.theta(value)).gap(), low, high, tolerance)
-    return met.moved(window.theta(value))
+    try:
+        met = known[low].meeting_halfway()
+        value = sign_change(lambda at: met.moved(window.theta(at)).gap(), low, high, tolerance)
+        return met.moved(window.theta(value))
+    except Lost:
+        if abs(gap(high) - gap(low)) < _CLOSING * first:
+            end = known[low]
+            end.leaving.plane.system.ledger.doubt(end.kind, end.theta, "seen but not located")
+        raise
 
 
 class ConnectionLocus(Problem):

@@ -5,7 +5,6 @@ once round. Each cycle attracts either forward or backward in time, and is sough
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from itertools import islice, pairwise
 
@@ -13,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from sweeps._bifurcations.continuation import Lost
-from sweeps._bifurcations.locating import sign_change
+from sweeps._bifurcations.locating import Jump, sign_change
 from sweeps._bifurcations.roots import Equilibrium
 from sweeps._bifurcations.system import Face, Path
 
@@ -43,8 +42,14 @@ class ReturnMap:
             self._go(direction, distances, self.patience)
             shift = partial(self._shift, direction)
             for inner, outer in _brackets(shift, distances):
-                with suppress(Lost):
+                try:
                     distance = sign_change(shift, inner, outer, 1e-9 * outer)
+                except Jump:
+                    continue
+                except Lost:
+                    reason = "the return map has a fixed point that was not located"
+                    self.face.system.ledger.doubt("cycle", self.theta, reason)
+                else:
                     yield self.centre + np.array([distance, 0]), self.laps[direction, distance][1]
 
     def _distances(self) -> list[float]:
