@@ -3,6 +3,7 @@
     apt-get install auto-07p gfortran
     python scripts/benchmarks/auto.py                  # times, and the points that each finds
     python scripts/benchmarks/auto.py circuit plane    # some of them
+    python scripts/benchmarks/auto.py --cores          # one core against two, without AUTO
     python scripts/benchmarks/auto.py --points         # AUTO's values, which the tests hold
 
 AUTO is handed the equilibria to start from and settings that suit each problem, and its time leaves
@@ -10,6 +11,7 @@ out compilation. Ours is that of a first call in a new process, with a warm cach
 """
 
 import argparse
+import hashlib
 import json
 import os
 import re
@@ -36,6 +38,7 @@ KINDS = {
     **{1: "pitchfork", 2: "fold", 3: "hopf", 5: "fold_of_cycles"},
     **{6: "branch_point_of_cycles", 7: "period_doubling", 8: "neimark_sacker"},
 }
+SLOWER = "circuit", "brusselator", "plane", "equilibria"  # the problems of --cores
 MOST_STEPS = 1500
 AGREE = 1e-6  # of the window
 SOURCE = """
@@ -143,44 +146,72 @@ def distinct(labels: list[Label]) -> list[Label]:
 
 
 def time_ours(name: str) -> dict[str, Any]:
-    if name == "plane":
-        model, window = sweeps.models.food_chain, {"p": (0.5, 6), "q": (0.2, 4)}
+    search: Any = sweeps.bifurcations  # loads it
+    params: dict[str, Any]
+    if name in PROBLEMS:
+        model, params = PROBLEMS[name].model, PROBLEMS[name].window
     else:
-        model, window = PROBLEMS[name].model, PROBLEMS[name].window
-    search = sweeps.bifurcations  # loads it
+        model, params = sweeps.models.food_chain, {"p": (0.5, 6), "q": (0.2, 4)}
+    if name == "equilibria":
+        search, params = sweeps.equilibria, {k: np.linspace(*v, 100) for k, v in params.items()}
     warnings.simplefilter("ignore")
     wall, cpu = time.perf_counter(), time.process_time()
-    found = search(model, window)
+    found = search(model, params)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    points = zip(found.kind.values.tolist(), found[next(iter(window))].values.tolist())
-    return {"wall": wall, "cpu": cpu, "points": list(points)}
+    digest = hashlib.sha256(b"".join(each.values.tobytes() for each in found.values())).hexdigest()
+    columns = (found[k].values.tolist() for k in ("kind", next(iter(params))) if "kind" in found)
+    return {"wall": wall, "cpu": cpu, "digest": digest, "points": list(zip(*columns))}
+
+
+def in_new_process(name: str, cores: int = 0) -> dict[str, Any]:
+    """On so many cores; by default on all."""
+
+    def pin() -> None:
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+
+    command = [sys.executable, __file__, "--time-ours", name]
+    settings: dict[str, Any] = {"stdout": subprocess.PIPE, "preexec_fn": pin if cores else None}
+    return json.loads(subprocess.run(command, check=True, **settings).stdout)
 
 
 def ours(name: str) -> dict[str, Any]:
-    """The second of two new processes; the first fills the cache."""
-    for _ in range(2):
-        command = [sys.executable, __file__, "--time-ours", name]
-        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
-    return json.loads(printed)
+    in_new_process(name)  # fills the cache
+    return in_new_process(name)
+
+
+def compare_cores(names: list[str]) -> None:
+    """The best of three turns each, of which the first may fill the cache."""
+    print("| problem | one core, s | two cores, s | gain | same dataset |\n" + "|---" * 5 + "|")
+    for name in names:
+        runs = [in_new_process(name, cores) for cores in 3 * (1, 2)]
+        one, two = (min(run["wall"] for run in runs[k::2]) for k in (0, 1))
+        same = "yes" if len({run["digest"] for run in runs}) == 1 else "no"
+        print(f"| {name} | {one:.1f} | {two:.1f} | {one / two:.2f} | {same} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", help=f"of {', '.join(PROBLEMS)}, plane; by default all")
     parser.add_argument("--points", action="store_true", help="only print AUTO's points")
+    parser.add_argument("--cores", action="store_true", help="only time one core against two")
     parser.add_argument("--time-ours", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.time_ours:
         return print(json.dumps(time_ours(options.time_ours)))
-    if unknown := set(options.names) - {*PROBLEMS, "plane"}:
-        parser.error(f"there is no problem {min(unknown)!r}: choose from {', '.join(PROBLEMS)}")
+    known = [*PROBLEMS, "plane", *["equilibria"] * options.cores]
+    if unknown := set(options.names) - set(known):
+        parser.error(f"there is no problem {min(unknown)!r}: choose from {', '.join(known)}")
+    if options.cores:
+        if not hasattr(os, "sched_getaffinity") or len(os.sched_getaffinity(0)) < 2:
+            parser.error("--cores needs two cores, and a system that can pin a process to them")
+        return compare_cores(options.names or list(SLOWER))
     has_auto = bool(OBJECTS and which("gfortran"))
     if options.points and not has_auto:
         parser.error("AUTO is not installed: apt-get install auto-07p gfortran, or set AUTO_DIR")
     if not options.points:
         print("| problem | states | sweeps, s | CPU s | AUTO, CPU s | points | AUTO's | shared |")
         print("|---" * 8 + "|")
-    for name in options.names or [*PROBLEMS, "plane"]:
+    for name in options.names or known:
         theirs, seconds = [], None
         if has_auto and name in PROBLEMS:
             with tempfile.TemporaryDirectory() as folder:

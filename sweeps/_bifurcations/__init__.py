@@ -1,7 +1,8 @@
 """Bifurcation analysis: saddles, unstable cycles, and where they change.
 
-- levels, rowwise, kernels, system: the field on one level of its totals, compiled, and its faces
-- roots, return_map, seeds, guesses: finding equilibria and cycles with no guess from the user
+- levels, kernels, system: the field on one level of its totals, compiled, and its faces
+- rowwise, sharing: running a compiled function on rows, and on all cores
+- newton, roots, return_map, seeds, guesses: finding equilibria and cycles with no guess
 - collocation, cyclic, floquet, cycle, symmetry: a cycle on a mesh, its multipliers and its image
 - normal_forms, multipliers: the kind of one bifurcation, of an equilibrium and of a cycle
 - continuation, tracing, locating, window: following a curve of solutions, and finding its events

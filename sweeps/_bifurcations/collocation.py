@@ -17,6 +17,8 @@ from numpy.polynomial import legendre
 
 from sweeps._bifurcations.continuation import Lost
 from sweeps._bifurcations.rowwise import Rowwise
+from sweeps._bifurcations.sharing import Sharing
+from sweeps._bifurcations.system import Jet
 from sweeps._dynamics import linear_algebra
 
 # Even, so that however long an interval is, it never flips the sign of a decaying perturbation.
@@ -55,26 +57,41 @@ def errors(points: np.ndarray) -> np.ndarray:
     return np.abs(_TO_LEGENDRE[-1, 1:] @ (points[:, 1:] - points[:, :1]))
 
 
-def responses(
-    durations: np.ndarray, points: np.ndarray, jacobians: np.ndarray, slopes: np.ndarray
-) -> np.ndarray:
-    """Solve the linearised equations on each interval alone (condensation of parameters).
-
-    `slopes` has the rates and then their derivatives by parameters along its last axis. The result
-    runs over [interval, point, state, cause], with the end of the interval as one more point. The
-    causes are a change in each state at the start, in the log duration and in each parameter, and
-    last the residual.
-    """
+def tabulated(durations: np.ndarray, points: np.ndarray, jet: Jet) -> np.ndarray:
+    """At each Gauss point, the columns [Jacobian, rate, sensitivity, displacement, duration]."""
     count, _, n = points.shape
-    moves = (points[:, 1:] - points[:, :1])[..., None]
-    lengths = np.broadcast_to(durations[:, None, None, None], moves.shape)
-    columns = np.concatenate([jacobians[:, 1:], slopes[:, 1:], moves, lengths], axis=-1)
+    table = np.empty((count, DEGREE, n, n + jet.sensitivity.shape[-1] + 3))
+    table[..., :n], table[..., n] = jet.jacobian[:, 1:], jet.rate[:, 1:]
+    table[..., n + 1 : -2] = jet.sensitivity[:, 1:]
+    table[..., -2], table[..., -1] = points[:, 1:] - points[:, :1], durations[:, None, None]
+    return table
+
+
+def responses(columns: np.ndarray) -> np.ndarray:
+    """Solve the linearised equations on each `tabulated` interval (condensation of parameters).
+
+    The result runs over [interval, point, state, cause], with the end of the interval as one more
+    point. The causes are a change in each state at the start, in the log duration and in each
+    parameter, and last the residual.
+    """
+    count, _, n, _ = columns.shape
     if n <= _MOST_COMPILED:
         return _condenser(n, columns.shape[-1])(columns.reshape(count, -1))
+    found = np.empty((count, DEGREE + 2, n, columns.shape[-1] - 1))
+
+    def condense(part: slice) -> None:
+        found[part] = _condensed(columns[part], np, np.linalg.solve)
+
     try:
-        return _condensed(columns, np, np.linalg.solve)
+        _sharing(n)(condense, count)
     except np.linalg.LinAlgError as error:
         raise Lost from error
+    return found
+
+
+@cache
+def _sharing(n: int) -> Sharing:
+    return Sharing()
 
 
 @cache

@@ -65,14 +65,7 @@ class Cycle:
     @cached_property
     def responses(self) -> np.ndarray:
         """To the start of each interval, its log duration, the parameters, and the residual."""
-        rate, jacobian, sensitivity = self.jet
-        slopes = np.concatenate([rate[..., None], sensitivity], axis=-1)
-        found = collocation.responses(
-            self.durations, self.points, self.face.within(jacobian), slopes
-        )
-        if not np.isfinite(found[:, -1].sum()):
-            raise Lost
-        return found
+        return _responses([self])[0]
 
     @property
     def transfers(self) -> np.ndarray:
@@ -126,7 +119,8 @@ class Cycle:
         if len(guild) == 1:
             return floquet.multipliers(block, growth)
         rest = np.zeros(block.shape[:-1])
-        responses = collocation.responses(self.durations, rest, block, rest[..., None])
+        table = collocation.tabulated(self.durations, rest, Jet(rest, block, block[..., :0]))
+        responses = collocation.responses(table)
         return floquet.multipliers(responses[:, -1, :, : len(guild)], growth)
 
     @cached_property
@@ -262,6 +256,24 @@ class Cycle:
     def on(self, mesh: np.ndarray, orbit: Callable[[np.ndarray], np.ndarray]) -> "Cycle":
         """The cycle that follows an orbit, which is a function of time, over a mesh."""
         return replace(self, points=orbit(times_of(mesh)), durations=np.diff(mesh))
+
+
+def condense_together(cycles: list[Cycle]) -> None:
+    """Work out the `responses` of cycles on one mesh, in a batch that is worth sharing."""
+    for cycle, found in zip(cycles, _responses(cycles)):
+        vars(cycle)["responses"] = found
+
+
+def _responses(cycles: list[Cycle]) -> np.ndarray:
+    tables = []
+    for cycle in cycles:
+        rate, jacobian, sensitivity = cycle.jet
+        jet = Jet(rate, cycle.face.within(jacobian), sensitivity)
+        tables.append(collocation.tabulated(cycle.durations, cycle.points, jet))
+    found = collocation.responses(np.concatenate(tables))
+    if not np.isfinite(found[:, -1].sum()):
+        raise Lost
+    return found.reshape(len(cycles), -1, *found.shape[1:])
 
 
 def times_of(mesh: np.ndarray) -> np.ndarray:

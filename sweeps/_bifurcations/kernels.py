@@ -14,7 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from sweeps._bifurcations.newton import FAR, Start, find_root
 from sweeps._bifurcations.rowwise import Rowwise
+from sweeps._bifurcations.sharing import on_all_cores
 from sweeps._dynamics.steppers import Flow, Stepper
 from sweeps._model.field import as_params, default_theta, field_value, parameter_names, rates
 from sweeps._model.model import Model
@@ -25,7 +27,6 @@ LINEAR, LOGARITHMIC, ABSENT = 0, 1, 2
 TRACE = 1e-100
 TOLERANCE = 1e-10
 STEPS_PER_CALL = 64
-FAR = 1e3  # box widths beyond which an orbit or a branch has escaped
 _STEPPER = Stepper(diffrax.Dopri8())
 _AT_REST = 1e-9  # the length of a step
 
@@ -33,7 +34,7 @@ _AT_REST = 1e-9  # the length of a step
 @contextmanager
 def numerics() -> Iterator[None]:
     """The setting that kernels run in. Searches stray into overflow, and test for it themselves."""
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    with jax.enable_x64(True), np.errstate(all="ignore"), on_all_cores():
         yield
 
 
@@ -124,6 +125,12 @@ class _Field:
             return jax.jvp(lambda w: self.linearised(w, theta, scale, mode)[1], (w,), (a,))[1]
 
         return jnp.stack(jax.jvp(along_a, (w,), (b,)))
+
+    def root(self, row: Array) -> Array:
+        """As `find_root`. The row begins with x, and ends with the box and the rates' noise."""
+        x, theta, scale, mode, rest = jnp.split(row, self.cuts)
+        start = Start(x, mode == ABSENT, mode == LOGARITHMIC, *jnp.split(rest, 3))
+        return find_root(lambda w: self.linearised(w, theta, scale, mode), start)
 
     def advance(self, row: Array) -> Array:
         """The state and the velocity at a later time, or NaN. The row ends with time and budget."""

@@ -13,13 +13,9 @@ import numpy as np
 
 from sweeps._bifurcations import collocation
 from sweeps._bifurcations.continuation import End, Lost, Point, Problem, solve, solve_linear
-from sweeps._bifurcations.cycle import MOST_INTERVALS, TOLERANCE, Cycle, times_of
+from sweeps._bifurcations.cycle import MOST_INTERVALS, TOLERANCE, Cycle, condense_together, times_of
 from sweeps._bifurcations.cyclic import solve_cyclic
-from sweeps._bifurcations.multipliers import (
-    TORUS,
-    critical_pair,
-    indicator,
-)
+from sweeps._bifurcations.multipliers import INVASION, TORUS, critical_pair, indicator
 from sweeps._bifurcations.window import Window
 
 SMALLEST_CYCLE = 1e-4
@@ -165,9 +161,6 @@ class Periodic(Problem):
         cycle, place = self.solution(z), self.values(z) / self.window.width
         return np.concatenate([cycle.signature, [np.log(cycle.period)], place])
 
-    def indicator(self, z: np.ndarray, test: int) -> float:
-        return indicator(self.solution(z), test, self.guilds)
-
     def ending(self, point: Point, stuck: bool) -> End | None:
         cycle, motion = self.cycle, self.unpacked(point.tangent)[0][:, 0]
         if cycle.size < min(self.previous.size, SMALLEST_CYCLE * (300 if stuck else 20)):
@@ -225,12 +218,16 @@ class CycleLocus(Periodic):
 
     def conditions(self, z: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:
         """The indicator is exact. Its slopes only steer Newton's method, so differences do."""
-        value, latest = self.indicator(z, self.test), self.latest
+        value, latest = indicator(self.solution(z), self.test, self.guilds), self.latest
         sizes = np.linalg.norm(columns, axis=0)
+        moving = np.flatnonzero(sizes > 1e-12)
+        nudges = _DIFFERENCE * self.units * (columns[:, moving] / sizes[moving]).T
+        nudged = [self.solution(z + nudge) for nudge in nudges]
+        if self.test < INVASION and self.face.dimension > 2:  # else the test needs no responses
+            condense_together(nudged)
+        values = np.array([indicator(cycle, self.test, self.guilds) for cycle in nudged])
         row = np.zeros(len(sizes))
-        for k in np.flatnonzero(sizes > 1e-12):
-            nudged = z + _DIFFERENCE * self.units * columns[:, k] / sizes[k]
-            row[k] = (self.indicator(nudged, self.test) - value) * sizes[k] / _DIFFERENCE
+        row[moving] = (values - value) * sizes[moving] / _DIFFERENCE
         row[0] += value - self.level
         self.latest = latest
         return [row]

@@ -5,20 +5,18 @@ distract the iteration. Rounds of fresh starts continue until one finds nothing 
 """
 
 import warnings
-from contextlib import suppress
 from itertools import chain, combinations, islice
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import qmc
 
-from sweeps._bifurcations.kernels import ABSENT, FAR, LINEAR, LOGARITHMIC, TRACE
+from sweeps._bifurcations.kernels import ABSENT, LINEAR, LOGARITHMIC, TRACE
 from sweeps._bifurcations.system import Face, System
 
 MOST_FACES = 4096
 _ROWS_PER_BLOCK = 50_000
 _ROUNDS = 7
-_ITERATIONS = 50
 _MOST_SINGULAR = 6  # more singular roots than this on one face are samples of a continuum
 
 
@@ -170,7 +168,7 @@ class Search:
         mode = self.system.modes(roots.absent)
         logged, x = mode == LOGARITHMIC, np.where(roots.absent, TRACE, roots.x)
         jacobian = self._evaluate(roots.cell, mode, np.where(logged, np.log(x), x))[1]
-        jacobian = _within_face(jacobian, roots.absent)[0]
+        jacobian = _within_face(jacobian, roots.absent)
         softest = np.linalg.svd(jacobian)[2][:, -1]
         offsets = np.outer([1, -1], np.geomspace(0.01, 0.8, 6)).reshape(-1, 1, 1) * softest
         starts = np.where(logged, x * np.exp(offsets), x + offsets)
@@ -180,41 +178,11 @@ class Search:
     def _newton(
         self, cell: np.ndarray, absent: np.ndarray, x: np.ndarray, noise: np.ndarray
     ) -> Roots:
-        mode = self.system.modes(absent)
-        logged, eye = mode == LOGARITHMIC, np.eye(self.system.n)
-        x = np.where(absent, TRACE, x)
-        converged, blur = np.zeros(len(x), bool), np.zeros_like(x)
-        live = np.arange(len(x))
-        for iteration in range(_ITERATIONS):
-            now, log = x[live], logged[live]
-            rate, jacobian = self._evaluate(cell[live], mode[live], np.where(log, np.log(now), now))
-            undefined = ~np.isfinite(rate).all(1)
-            jacobian, size = _within_face(jacobian, absent[live])
-            step = -solve_each(jacobian, rate / size)
-            length, unit = np.abs(step).max(1), np.where(log, now, 1)
-            reach = 0.5 * np.maximum(1, np.abs(now - self.low[cell[live]]))
-            fall = np.where(now > 1e-6, 0.9, 0.9999)
-            x[live] = now + np.clip(step * unit, np.where(log, -fall * now, -reach), reach)
-            # Rounding error stalls the iteration at a multiple root.
-            done = length < (1e-10 if iteration < _ITERATIONS - 5 else 1e-6)
-            if done.any():
-                rounding = (noise[live] / size)[done, None] * eye
-                spread = np.abs(solve_each(jacobian[done, None], rounding)).sum(1)
-                spread += 1e-8 + 10 * length[done, None]
-                blur[live[done]], converged[live[done]] = (
-                    np.minimum(unit[done] * spread, 1e-4),
-                    True,
-                )
-            lost = ~np.isfinite(length) | (log & (now < 1e-24)).any(1) | (reach > FAR).any(1)
-            if undefined.any():  # a step left the field's domain, and the root may be on its edge
-                rows, outside = live[undefined], now[undefined]
-                back = np.clip(outside, self.low[cell[rows]], self.high[cell[rows]])
-                back = np.where((back == outside).all(1, keepdims=True), np.maximum(back, 0), back)
-                x[rows], lost[undefined] = back, ~(np.abs(back - outside).max(1) > 0)
-            live = live[~done & ~lost]
-            if not live.size:
-                break
         low, high = self.low[cell], self.high[cell]
+        rows = np.where(absent, TRACE, x), self.thetas[cell], self.scale[cell]
+        rows = np.hstack([*rows, self.system.modes(absent), low, high, noise])
+        x, blur = self.system.kernels("root", rows).swapaxes(0, 1)
+        converged = np.isfinite(x).all(1)
         x = np.where(self.system.angles, low + (x - low + 1e-9) % 1 - 1e-9, np.where(absent, 0, x))
         # No population is out of bounds for being abundant: the box only tells where to start.
         inside = (x >= low - 1e-8) & ((x <= high + 1e-8) | self.system.species | self.system.angles)
@@ -262,22 +230,11 @@ def sorted_eigenvalues(matrix: np.ndarray) -> np.ndarray:
     return -np.sort(-np.linalg.eigvals(finite).astype(complex))
 
 
-def _within_face(jacobian: np.ndarray, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Jacobians that leave absent species alone, each row divided by its size; and those sizes."""
-    eye = np.eye(absent.shape[1])
-    jacobian = np.where(absent[:, :, None] | absent[:, None], eye, jacobian)
-    size = np.abs(jacobian).max(2) + 1e-300
-    jacobian = jacobian / size[..., None]
-    return np.where(np.isfinite(jacobian), jacobian, 0), size
-
-
-def solve_each(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Solve a stack of systems, nudged so that one that is singular does not fail the rest."""
-    nudge = 1e-15 * np.eye(vectors.shape[-1])
-    while True:
-        nudge *= np.pi
-        with suppress(np.linalg.LinAlgError):
-            return np.linalg.solve(matrices + nudge, vectors[..., None])[..., 0]
+def _within_face(jacobian: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    """Jacobians that leave absent species alone, each row divided by its size."""
+    jacobian = np.where(absent[:, :, None] | absent[:, None], np.eye(absent.shape[1]), jacobian)
+    jacobian = jacobian / (np.abs(jacobian).max(2, keepdims=True) + 1e-300)
+    return np.where(np.isfinite(jacobian), jacobian, 0)
 
 
 def _stacked(parts: list[Roots]) -> Roots:

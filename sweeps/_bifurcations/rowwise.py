@@ -13,6 +13,7 @@ from sweeps._backend.layouts import cpu_layouts
 from sweeps._backend.native.code import Unsupported
 from sweeps._backend.records import Form, Records
 from sweeps._backend.runner import Runner
+from sweeps._bifurcations.sharing import Sharing
 from sweeps._model import callbacks
 
 
@@ -41,11 +42,13 @@ class Rowwise:
         self.program = program or self.runner.program(kernel, (self.form,), False)
         assert self.program.results is not None
         self.results, self.width = self.program.results, self.program.results.width
+        self.sharing = Sharing(self.program.layout.width)
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         results = np.empty((len(rows), self.width))
         tables = Records(self.form, np.asarray(rows, float)), Records(self.results, results)
-        self.runner.call(self.program, tables, np.arange(len(rows)))
+        numbers = np.arange(len(rows))
+        self.sharing(lambda part: self.runner.call(self.program, tables, numbers[part]), len(rows))
         return results.reshape(len(rows), *self.results.shapes[0])
 
 

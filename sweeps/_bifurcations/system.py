@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from sweeps._bifurcations.kernels import ABSENT, FAR, LINEAR, LOGARITHMIC, TRACE, Kernels
+from sweeps._bifurcations.kernels import ABSENT, LINEAR, LOGARITHMIC, TRACE, Kernels
 from sweeps._bifurcations.ledger import Ledger
 from sweeps._bifurcations.levels import Level
+from sweeps._bifurcations.newton import FAR, MARGIN
 from sweeps._errors import InputError
 from sweeps._model.field import box_bounds, rates, reads_time
-
-_MARGIN = 1e-6  # box widths beyond the edge of the field's domain that count as rounding error
 
 
 class System:
@@ -52,7 +51,7 @@ class System:
             moved = rows[bad]
             scale, mode = moved[:, first : first + n], moved[:, first + n : first + 2 * n]
             for edge in self.edges[:, None] / scale:
-                close = (mode == LINEAR) & (np.abs(rows[bad, :n] - edge) < _MARGIN)
+                close = (mode == LINEAR) & (np.abs(rows[bad, :n] - edge) < MARGIN)
                 moved[:, :n] = np.where(close, edge, moved[:, :n])
             columns[bad] = self.kernels(kernel, moved)
             beyond = (rows[bad] - moved)[:, None, :n]

@@ -42,6 +42,21 @@ class Problem:
         return sweeps.Model(rates, tuple(self.box), params, self.box)
 
 
+def _brusselator(count):
+    """By central differences on an interval of length 1/2, whose ends are held at rest."""
+    u = ["2", *(f"u{k}" for k in range(count)), "2"]
+    v = ["B / 2", *(f"v{k}" for k in range(count)), "B / 2"]
+
+    def diffusion(w, k, rate):
+        return f"{rate * 4 * (count + 1) ** 2:.9g} * ({w[k - 1]} - 2 * {w[k]} + {w[k + 1]})"
+
+    inner = range(1, count + 1)
+    return dict.fromkeys(u[1:-1] + v[1:-1], (0, 6)), [
+        *(f"{diffusion(u, k, 0.008)} + 2 - (B + 1) * {u[k]} + {u[k]}**2 * {v[k]}" for k in inner),
+        *(f"{diffusion(v, k, 0.004)} + B * {u[k]} - {u[k]}**2 * {v[k]}" for k in inner),
+    ]
+
+
 PROBLEMS = {
     "circuit": Problem(
         "Freire, Rodríguez-Luis, Gamero and Ponce (1993)",
@@ -197,5 +212,13 @@ PROBLEMS = {
         },
         step=2,
         longest_period=5,
+    ),
+    "brusselator": Problem(
+        "Prigogine and Lefever (1968), with diffusion",
+        {"B": (4, 7)},
+        *_brusselator(10),
+        points={"hopf": [5.47052961, 6.84399896]},
+        intervals=20,
+        step=0.3,
     ),
 }

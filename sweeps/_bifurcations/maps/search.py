@@ -4,15 +4,17 @@ Newton's method finds the short ones, stable or not. A sweep finds the stable on
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import groupby
 
 import numpy as np
 
 from sweeps._bifurcations.continuation import Lost
-from sweeps._bifurcations.kernels import FAR, LOGARITHMIC, TRACE
+from sweeps._bifurcations.kernels import LOGARITHMIC, TRACE
 from sweeps._bifurcations.maps.equations import polished
 from sweeps._bifurcations.maps.orbit import SAME, Orbit
-from sweeps._bifurcations.roots import Search, solve_each
+from sweeps._bifurcations.newton import FAR
+from sweeps._bifurcations.roots import Search
 from sweeps._bifurcations.seeds import swept_starts
 from sweeps._bifurcations.system import System
 
@@ -139,8 +141,17 @@ def _cyclic_step(maps: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     for j in range(period):
         moves.append(maps[:, j] @ moves[-1])
         moves[-1][..., n] += gaps[:, j]
-    first = solve_each(np.eye(n) - moves[-1][..., :n], moves[-1][..., n])
+    first = _solve_each(np.eye(n) - moves[-1][..., :n], moves[-1][..., n])
     return np.einsum("jcab,cb->cja", moves[:-1], np.column_stack([first, np.ones(count)]))
+
+
+def _solve_each(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Solve a stack of systems, nudged so that one that is singular does not fail the rest."""
+    nudge = 1e-15 * np.eye(vectors.shape[-1])
+    while True:
+        nudge *= np.pi
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.solve(matrices + nudge, vectors[..., None])[..., 0]
 
 
 def _least(wrapped: Callable[[np.ndarray], np.ndarray], w: np.ndarray) -> np.ndarray:
