@@ -34,7 +34,7 @@ class Start(NamedTuple):
 class _Iterate(NamedTuple):
     x: Array
     blur: Array
-    count: Array
+    iterations: Array
     converged: Array
     lost: Array
 
@@ -57,18 +57,18 @@ def find_root(linearised: Callable[[Array], tuple[Array, Array]], start: Start) 
         blur = unit * (jnp.abs(solved[:, 1:]).sum(1) + _LEAST_BLUR + 10 * length)
         lost = ~jnp.isfinite(length) | (logged & (now.x < _GONE)).any() | (reach > FAR).any()
         defined, back = jnp.isfinite(rate).all(), _into_domain(now.x, start)
-        enough = jnp.where(now.count < _ITERATIONS - _LAST, _CONVERGED, _STALLED)
+        enough = jnp.where(now.iterations < _ITERATIONS - _LAST, _CONVERGED, _STALLED)
         return _Iterate(
             x=jnp.where(defined, now.x + jnp.clip(step * unit, -fall, reach), back),
             blur=jnp.where(blur < _MOST_BLUR, blur, _MOST_BLUR),
-            count=now.count + 1,
+            iterations=now.iterations + 1,
             converged=defined & (length < enough),
             lost=jnp.where(defined, lost, (back == now.x).all()),
         )
 
     no = jnp.zeros((), bool)
     end = lax.while_loop(
-        lambda now: ~now.converged & ~now.lost & (now.count < _ITERATIONS),
+        lambda now: ~now.converged & ~now.lost & (now.iterations < _ITERATIONS),
         iterate,
         _Iterate(start.x, jnp.zeros(len(low)), jnp.zeros(()), no, no),
     )

@@ -179,8 +179,8 @@ class Search:
         self, cell: np.ndarray, absent: np.ndarray, x: np.ndarray, noise: np.ndarray
     ) -> Roots:
         low, high = self.low[cell], self.high[cell]
-        rows = np.where(absent, TRACE, x), self.thetas[cell], self.scale[cell]
-        rows = np.hstack([*rows, self.system.modes(absent), low, high, noise])
+        x, mode = np.where(absent, TRACE, x), self.system.modes(absent)
+        rows = np.hstack([x, self.thetas[cell], self.scale[cell], mode, low, high, noise])
         x, blur = self.system.kernels("root", rows).swapaxes(0, 1)
         converged = np.isfinite(x).all(1)
         x = np.where(self.system.angles, low + (x - low + 1e-9) % 1 - 1e-9, np.where(absent, 0, x))
