@@ -265,3 +265,52 @@ def coupled_cells(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     made = x * x * y - 5.9 * x
     dx, dy = 2 - x + made + 12 * p.D * (x[::-1] - x), 120 * p.D * (y[::-1] - y) - made
     return dx[0], dy[0], dx[1], dy[1]
+
+
+@line("flow", 3e-4, 5e-4, dict(X=(1e-8, 5e-6), Z=(1e-6, 2e-5), V=(1e-4, 2e-3)))
+def belousov(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Györgyi and Field 1992, Nature 355: chaos in a stirred tank, in moles and seconds."""
+    X, Z, V = u
+    A, H = 0.1, 0.26
+    release = 666.7 * 0.09 * Z * V
+    Y = release / (4e6 * H * X + 2 * A * H**2 + p.flow)
+    first, second, pairing = 4e6 * H * X * Y, 2 * A * H**2 * Y, 3000 * X**2
+    oxidation = 55.2 * A**0.5 * H**1.5 * (8.33e-4 - Z) * jnp.sqrt(X) - 7000 * X * Z
+    return (
+        second - first - 2 * pairing + 0.5 * oxidation - p.flow * X,
+        oxidation - release - (0.3478 * 0.23 * 0.25 + p.flow) * Z,
+        2 * first + second + pairing - release - p.flow * V,
+    )
+
+
+@line("tau", 21, 27, dict(x=(-1.2, 1.2), xc=(-1.2, 1.2), n=(0, 1)), forcing_period=24.0)
+def human_clock(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Forger, Jewett and Kronauer 1999, J. Biol. Rhythms 14: sixteen hours of light a day."""
+    x, xc, n = u
+    activation = jnp.where(t % 24 < 16, 0.05 * (150 / 9500) ** 0.5, 0) * (1 - n)
+    B = 33.75 * activation * (1 - 0.4 * x) * (1 - 0.4 * xc)
+    stiffness = (24 / (0.99669 * p.tau)) ** 2 + 0.55 * B
+    return (
+        np.pi / 12 * (xc + B),
+        np.pi / 12 * (0.23 * (xc - 4 / 3 * xc**3) - stiffness * x),
+        60 * (activation - 0.0075 * n),
+    )
+
+
+@line("SI", 0.05, 1, dict(G=(50, 400), I=(0, 30), mass=(0, 600)))
+def diabetes(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Topp and others 2000, J. Theor. Biol. 206: glucose, insulin and the cells that make it."""
+    G, insulin, mass = u
+    return (
+        864 - (1.44 + p.SI * insulin) * G,
+        43.2 * mass * G**2 / (20000 + G**2) - 432 * insulin,
+        (-0.06 + 0.84e-3 * G - 0.24e-5 * G**2) * mass,
+    )
+
+
+@line("k", 0.001, 0.02, dict(x=(0, 5), y=(0, 10), z=(0, 10)))
+def end_product(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Sinha and Ramaswamy 1987, BioSystems 20: a pathway with a feedback of each sign."""
+    x, y, z = u
+    allosteric = 10 * y * (1 + y) * (1 + z) ** 2 / (1e6 + (1 + y) ** 2 * (1 + z) ** 2)
+    return 1 / (1 + z**4) - p.k * x, x - allosteric, allosteric - 0.1 * z

@@ -237,3 +237,55 @@ def infected_predator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         fed * (well + sick) - 0.2 * well - new,
         new - 2.2 * sick,
     )
+
+
+@line("p", 0.001, 0.012, dict(i=(0.05, 0.9), II=(0, 5), SS=(0, 5)))
+def rewiring(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Gross, D'Lima and Blasius 2006, Phys. Rev. Lett. 96: the healthy cut links to the sick."""
+    i, II, SS = u
+    SI, s = 10 - II - SS, 1 - i
+    return (
+        p.p * SI - 0.002 * i,
+        p.p * SI * (SI / s + 1) - 0.004 * II,
+        0.602 * SI - 2 * p.p * SI * SS / s,
+    )
+
+
+@line("b1", 0.02, 0.35, dict(S=(0.04, 0.09), I=(0, 0.001)), forcing_period=365.0)
+def school_terms(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Keeling, Rohani and Grenfell 2001, Physica D 148: contact that switches, in days."""
+    s, i = u
+    new = 17 / 13 * (1 + p.b1 * jnp.sign(jnp.sin(2 * np.pi * t / 365) + 0.5)) * s * i
+    return 5.5e-5 * (1 - s) - new, new - (1 / 13 + 5.5e-5) * i
+
+
+@line("a", 0.002, 0.1, dict(S=(0.05, 0.15), I=(0, 0.001), M=(0, 0.001)))
+def informed_vaccination(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """d'Onofrio, Manfredi and Salinelli 2007, Theor. Popul. Biol. 71: uptake follows the news."""
+    s, i, news = u
+    mu, uptake = 1 / (75 * 365), 0.75 + jnp.minimum(5000 * news, 0.24)
+    return mu * (1 - uptake - s) - 1.43 * s * i, (1.43 * s - 1 / 7 - mu) * i, p.a * (i - news)
+
+
+@line(
+    "gamma",
+    0.3,
+    0.95,
+    {
+        f"{name}{strain}": ends
+        for name, ends in dict(z=(0.2, 0.5), w=(0.6, 0.9), y=(0, 0.003)).items()
+        for strain in range(4)
+    },
+)
+def strain_structure(t: Array, u: Array, p: Params) -> Array:
+    """Gupta, Ferguson and Anderson 1998, Science 280: two loci with two alleles each."""
+    z, w, y = u.reshape(3, 4)
+    force = 40 * y
+    related = force.sum() - force[::-1]
+    return jnp.concatenate(
+        [
+            (1 - z) * force - 0.02 * z,
+            (1 - w) * related - 0.02 * w,
+            (1 - w + (1 - p.gamma) * (w - z)) * force - 10 * y,
+        ]
+    )

@@ -200,3 +200,59 @@ def second_harmonic(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         -x + y - (a * a - b * b) / 2,
         -y - x - a * b,
     )
+
+
+@line("f", 1, 12, dict(a=(-2, 2), b=(-2, 2), c=(-2, 2), d=(-2, 2)))
+def photonic_dimer(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Giraldo, Krauskopf, Broderick and others 2020, New J. Phys. 22: two driven Kerr cavities."""
+    a, b, c, d = u
+    left, right = a * a + b * b - 4.5, c * c + d * d - 4.5
+    return (
+        p.f - a - left * b - 2 * d,
+        -b + left * a + 2 * c,
+        p.f - c - right * d - 2 * b,
+        -d + right * c + 2 * a,
+    )
+
+
+@line("detuning", 1, 9, dict(a=(-2, 2), b=(-2, 2), c=(-2, 2), d=(-2, 2)))
+def ring_resonator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Woodley and others 2018, Phys. Rev. A 98: light that goes both ways breaks its symmetry."""
+    a, b, c, d = u
+    one, other = a * a + b * b, c * c + d * d
+    first, second = one + 2 * other - p.detuning, other + 2 * one - p.detuning
+    return 2 - a - first * b, first * a - b, 2 - c - second * d, second * c - d
+
+
+@line("detuning", -3, 3, dict(x=(-2, 2), y=(-2, 2), rho=(0.5, 1), n=(0, 5)))
+def quantum_dots(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Erneux, Viktorov, Kelleher and others 2010, Opt. Lett. 35: dots under injection."""
+    x, y, rho, n = u
+    gain, capture = 2 * (2 * rho - 1), 100 * n * (1 - rho)
+    net, turning = 0.5 * (gain - 1), 0.6 * (gain - 1) - 0.05 * p.detuning
+    return (
+        net * x - turning * y + 0.05,
+        net * y + turning * x,
+        0.002 * (capture - rho - (2 * rho - 1) * (x * x + y * y)),
+        0.002 * (4 - n - 2 * capture),
+    )
+
+
+@line(
+    "depth",
+    0,
+    0.9,
+    dict(a=(0, 3), b=(0, 3), n=(0.9, 1.2), g=(0, 0.2), h=(0, 0.2)),
+    forcing_period=250.0,
+)
+def hole_burning(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Tang, Statz and deMars 1963, J. Appl. Phys. 34: two modes, here with a modulated pump."""
+    a, b, n, g, h = u
+    pump, load = 2.5 * (1 + p.depth * jnp.cos(2 * np.pi * t / 250)), 1 + a + 0.95 * b
+    return (
+        (n - g / 2 - 1) * a,
+        (0.95 * (n - h / 2) - 1) * b,
+        1e-3 * (pump - load * n + (a * g + 0.95 * b * h) / 2),
+        1e-3 * (a * n - load * g),
+        1e-3 * (0.95 * b * n - load * h),
+    )

@@ -199,3 +199,42 @@ def compressor(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         (flow - throttle) / (32 * p.B**2),
         0.48 * stall * (1 - x * x - stall / 4),
     )
+
+
+@line(
+    "omega",
+    0.4,
+    1.4,
+    dict(x=(-1.5, 1.5), v=(-1, 1), V=(-0.5, 0.5)),
+    forcing_period=lambda p: 2 * np.pi / p.omega,
+)
+def harvester(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Erturk, Hoffmann and Inman 2009, Appl. Phys. Lett. 94: a piezoelectric beam, two magnets."""
+    x, v, V = u
+    force = 0.083 * jnp.cos(p.omega * t) + 0.05 * V
+    return v, 0.5 * x * (1 - x * x) - 0.02 * v + force, -0.05 * V - 0.5 * v
+
+
+@line("omega", 0.3, 1.6, dict(x=(-3, 3), v=(-2, 2)), forcing_period=lambda p: 2 * np.pi / p.omega)
+def gear_rattle(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Kahraman and Singh 1990, J. Sound Vib. 142: a pair of spur gears with backlash."""
+    x, v = u
+    contact = jnp.where(x > 1, x - 1, jnp.where(x < -1, x + 1, 0))
+    return v, 0.1 + 0.2 * p.omega**2 * jnp.cos(p.omega * t) - 0.1 * v - contact
+
+
+@line("a", 0.3, 0.8, dict(x=(-0.5, 0.5), y=(-0.5, 0.5), z=(-0.4, 0.4)))
+def rigid_body(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Leipnik and Newton 1981, Phys. Lett. A 86: linear feedback, and two strange attractors."""
+    x, y, z = u
+    return y - p.a * x + 10 * y * z, 5 * x * z - x - 0.4 * y, 0.175 * z - 5 * x * y
+
+
+@line(
+    "force", 0.05, 0.6, dict(x=(-1, 1), v=(-1, 1), y=(-1, 1), w=(-1, 1)), forcing_period=2 * np.pi
+)
+def energy_sink(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Starosvetsky and Gendelman 2008, Physica D 237: a light mass on a purely cubic spring."""
+    x, v, y, w = u
+    pull = 0.2 * (v - w) + 4 / 3 * (x - y) ** 3
+    return v, 0.1 * (p.force * jnp.cos(t) - pull) - 1.05 * x, w, pull

@@ -276,3 +276,68 @@ def leaky_beta_cell(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         46.5 * (gate(-16, 5.6) - n),
         (gate(p.VS, 10) - S) / 35,
     )
+
+
+@line("I", 5, 11, dict(Vs=(-70, 0), ns=(0, 1), Vd=(-70, 0), hd=(0, 1), nd=(0, 1), pd=(0, 0.3)))
+def ghostburster(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Doiron, Laing, Longtin and Maler 2002, J. Comput. Neurosci. 12: a soma and its dendrite."""
+    Vs, ns, Vd, hd, nd, pd = u
+
+    def gate(V: Array, half: float, slope: float) -> Array:
+        return 1 / (1 + jnp.exp((half - V) / slope))
+
+    soma = 55 * gate(Vs, -40, 3) ** 2 * (1 - ns) * (40 - Vs) - 20 * ns**2 * (Vs + 88.5)
+    dendrite = 5 * gate(Vd, -40, 5) ** 2 * hd * (40 - Vd) - 15 * nd**2 * pd * (Vd + 88.5)
+    return (
+        p.I + soma + (Vd - Vs) / 0.4 - 0.18 * (Vs + 70),
+        (gate(Vs, -40, 3) - ns) / 0.39,
+        dendrite + (Vs - Vd) / 0.6 - 0.18 * (Vd + 70),
+        gate(Vd, -52, -5) - hd,
+        (gate(Vd, -40, 5) - nd) / 0.9,
+        (gate(Vd, -65, -6) - pd) / 5,
+    )
+
+
+@line("spread", 0.5, 0.7, dict(V=(-0.5, 0.4), W=(0, 0.7), Z=(-0.1, 0.2)))
+def neural_mass(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Breakspear, Terry and Friston 2003, Network 14: a column with the channels of a cell."""
+    V, W, Z = u
+
+    def opened(x: Array, width: Array | float) -> Array:
+        return 0.5 * (1 + jnp.tanh(x / width))
+
+    firing = opened(V, p.spread)
+    calcium = (1.1 + 0.1 * firing) * opened(V + 0.01, 0.15) * (V - 1)
+    sodium = (6.7 * opened(V - 0.3, 0.15) + 0.4 * firing) * (V - 0.53)
+    return (
+        0.3 - calcium - sodium - 2 * W * (V + 0.7) - 0.5 * (V + 0.5) - 2 * Z * opened(Z, p.spread),
+        0.7 * (opened(V, 0.3) - W),
+        0.1 * (0.12 + 2 * V * firing),
+    )
+
+
+@line("gBK", 0, 0.7, dict(V=(-70, 0), n=(0, 0.3), c=(0.1, 0.5)))
+def lactotroph(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Tabak, Toporikova, Freeman and Bertram 2007, J. Comput. Neurosci. 22: plateau bursts."""
+    V, n, c = u
+    calcium = 2 * (V - 50) / (1 + jnp.exp(-(V + 20) / 12))
+    potassium = 4 * n + 1.7 * c**2 / (c**2 + 0.25) + p.gBK / (1 + jnp.exp(-(V + 20) / 5.6))
+    return (
+        -(calcium + potassium * (V + 75)) / 10,
+        0.7 * (1 / (1 + jnp.exp(-(V + 5) / 10)) - n) / 30,
+        -0.01 * (0.0015 * calcium + 0.16 * c),
+    )
+
+
+@line("h", -2.4, -1.2, dict(PY=(-0.2, 0.6), IN=(-0.5, 0.6), TC=(-0.3, 0.2), RE=(-0.5, 0.5)))
+def spike_and_wave(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Taylor and others 2014, PLoS ONE 9: cortex and thalamus, with seizures beside rest."""
+    PY, IN, TC, RE = u
+    pyramidal, inhibitory, relay = 1 / (1 + 250000.0 ** -u[:3])
+    reticular = 2.8 * RE + 0.5
+    return (
+        26 * (-0.35 - PY + 1.8 * pyramidal - 1.5 * inhibitory + relay),
+        32.5 * (-3.4 - IN + 4 * pyramidal),
+        2.6 * (p.h - TC + 3 * pyramidal - 0.6 * reticular),
+        2.6 * (-5 - RE + 3 * pyramidal - 0.2 * reticular + 10.5 * (2.8 * TC + 0.5)),
+    )
