@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweeps._attractors.compare import densify, same_attractor
+from sweeps._attractors.compare import SIMILAR_RANGE, densify, same_attractor
 from sweeps._attractors.linking import cellmates
 from sweeps._attractors.table import Attractors
 from sweeps._classify.problem import Problem
@@ -11,8 +11,6 @@ from sweeps._codes import Outcome
 from sweeps._dynamics.engine import Engine
 from sweeps._dynamics.system import System
 from sweeps._dynamics.tangent import SAMPLES
-
-_OVERHANG = 0.15  # of a state's span: a finite run misses the rare extremes of its set
 
 
 def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attractors, np.ndarray]:
@@ -67,7 +65,8 @@ def _nested(system: System, found: Attractors, leader: np.ndarray) -> np.ndarray
     pairs = np.array(cellmates(found.case.cell[heads] * len(Outcome) + fate.outcome[heads]))
     a, b = pairs = np.hstack([pairs, pairs[::-1]])
     overhang = np.maximum(low[b] - low[a], high[a] - high[b]) / (high[b] - low[b])
-    within = (overhang < _OVERHANG) | system.angles | (np.isneginf(low[a]) & np.isneginf(low[b]))
+    absent = np.isneginf(low[a]) & np.isneginf(low[b])
+    within = (overhang < SIMILAR_RANGE) | system.angles | absent
     return heads[np.unique(pairs[:, within.all(axis=1)])]
 
 

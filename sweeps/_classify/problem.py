@@ -125,17 +125,16 @@ class Problem:
     def having(self, **settings: Any) -> "Problem":
         return replace(self, settings=replace(self.settings, **settings))
 
+    def at_tolerance(self, rtol: float) -> "Problem":
+        atol = self.settings.atol and self.settings.atol * rtol / self.settings.rtol
+        return self.having(rtol=rtol, atol=atol, dtype=np.dtype(np.float64))
+
     @cached_property
     def finer(self) -> "Problem":
         """At a tighter tolerance, with the steps to go as far."""
         settings = self.settings
-        rtol = min(settings.rtol, DEFAULT_RTOL) / FINER
-        return self.having(
-            rtol=rtol,
-            atol=settings.atol and settings.atol * rtol / settings.rtol,
-            dtype=np.dtype(np.float64),
-            max_steps=int(settings.max_steps * settings.step_ratio(FINER)),
-        )
+        finer = self.at_tolerance(min(settings.rtol, DEFAULT_RTOL) / FINER)
+        return finer.having(max_steps=int(settings.max_steps * settings.step_ratio(FINER)))
 
     @property
     def can_be_finer(self) -> bool:
