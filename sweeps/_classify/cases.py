@@ -25,7 +25,7 @@ def make_cases(
     Orbits that are not to be `judged` need no period that their forcing and pulses share.
     """
     system, theta = engine.system, plan.thetas(cells)
-    scale, period = plan.scales(theta), forcing_periods(plan.model, theta)
+    scale, period = system.with_wholes(plan.scales(theta)), forcing_periods(plan.model, theta)
     if not judged and np.isnan(period).any():
         period = np.min([*declared_periods(plan.model, theta).values()], axis=0)
     with np.errstate(all="ignore"):

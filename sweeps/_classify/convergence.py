@@ -78,6 +78,8 @@ def read_return(system: System, trajectory: Trajectory, found: Return) -> Readin
     if system.discrete:  # in a narrow window the multiplier changes within the smallest step
         converged &= quiet
     converged &= abs(found.changed(change).period) < _LAST_PERIOD_CHANGE * loop.period
+    if system.shares:  # beside its whole, a step too small to see still moves the rest of the loop
+        converged &= norm(system.is_share * found.changed(change).low) < share
     unstable = linear.leading > 1 + guess.resolution
     reading = Reading(guess, linear, change, damping, converged, quiet, unstable, guess.precision)
     return reading._replace(precision=_precision_needed(trajectory, found, reading))

@@ -26,7 +26,7 @@ from sweeps._dynamics.engine import Engine
 from sweeps._dynamics.integrator import Statics
 from sweeps._dynamics.linear_algebra import eigenvalues, norm
 from sweeps._dynamics.newton import Root, Search
-from sweeps._dynamics.system import Parameters
+from sweeps._dynamics.system import FLOOR, Parameters
 from sweeps._dynamics.trees import pick
 
 _ROUNDING = 1e-14  # of a state, or of an eigenvalue beside the largest
@@ -48,7 +48,9 @@ class Rest(Table):
 def judge_degenerate(engine: Engine, problem: Problem, case: Case, candidate: Candidate) -> Rest:
     system, parameters = problem.system, case.parameters
     zero = system.identically_zero(parameters)
-    v, start = (np.where(zero, 0, system.to_linear(y)) for y in (candidate.y, case.y))
+    v = np.where(zero, 0, system.to_linear(candidate.y))
+    # An orbit may be resumed from below the smallest float, and is not on an axis for that.
+    start = np.where(zero, 0, system.to_linear(system.where_logged(np.fmax(case.y, FLOOR), case.y)))
     root = _descend(engine, problem, parameters, v, candidate.radius, grace=0)
     point = root.point
     rate, jacobian = jacobians(engine, problem, parameters, point)

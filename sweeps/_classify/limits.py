@@ -12,7 +12,7 @@ from sweeps._classify.state import Trajectory
 from sweeps._codes import Outcome, Reason
 from sweeps._dynamics.integrator import End, Statics, bounds
 from sweeps._dynamics.linear_algebra import norm
-from sweeps._dynamics.system import FLOOR, generic_direction
+from sweeps._dynamics.system import FLOOR, generic_direction, least_shortfall
 from sweeps._dynamics.trees import first_true
 
 # Breakdown.
@@ -35,6 +35,7 @@ _CRAWL, _SLOW = 3e-5, 3e-3  # mean strides: with longer ones there is little, th
 _PATIENCE_IF_SLOW = 16  # times as many steps
 _SHORT = 0.02  # in a model that is stiff throughout, such a stride will shrink further: no patience
 _STABILITY_EDGE = 2.5  # of |h λ|: explicit Runge-Kutta methods turn unstable at about 3
+_FAR_BEYOND = 3  # times that edge: no orbit that excites the fast mode takes such steps
 _STIFF_SEGMENTS = 2  # in a row, since one may end in a passing fast phase
 _POWER_ITERATIONS = 16  # the first half turns the vector; the second measures its growth
 
@@ -96,6 +97,9 @@ def check_escape(statics: Statics, trajectory: Trajectory, end: End) -> Trajecto
     outside = system.where_logged(y > 0, abs(y) > 1) & ~system.angles
     escaped |= eternal & (outside & (end.slope * end.time * jnp.sign(y) > _OUTWARD)).any()
     returning = (system.logged & (y < _HOPELESSLY_DEEP) & (end.slope > 0)).any()
+    if system.shares:  # one that came nearer to its whole than can be followed has lost its time
+        unresolved = -least_shortfall(statics.dtype)
+        returning |= (system.is_share & (orbit.high > unresolved) & (y < unresolved)).any()
     return trajectory.concluded(
         escaped | returning | eternal,
         jnp.where(escaped, Outcome.DIVERGED, Outcome.UNDECIDED),
@@ -109,11 +113,14 @@ def check_stiffness(statics: Statics, trajectory: Trajectory, stride: Array) -> 
     patience = _STIFF_AFTER * jnp.where(stride < _CRAWL, 1, _PATIENCE_IF_SLOW)
     expected = trajectory.rules.stiff_throughout
     slow = stride < jnp.where(expected, _SHORT, _SLOW)
+    crawls = slow & (expected | (orbit.path_steps > patience))
     asked = trajectory.rules.may_turn_stiff & ~orbit.stiff
-    asked &= slow & (expected | (orbit.path_steps > patience))
+    asked &= crawls | (orbit.path_steps > _STIFF_AFTER)
+    # On an invariant subspace the orbit strides past a fast mode that its tangents cannot.
+    edge = _STABILITY_EDGE * jnp.where(crawls, 1, _FAR_BEYOND)
     radius = lax.cond(asked, lambda: _spectral_radius(statics, trajectory), lambda: jnp.zeros(()))
     count = first_true(
-        (orbit.h * radius > _STABILITY_EDGE, orbit.stiff_segments + 1),
+        (orbit.h * radius > edge, orbit.stiff_segments + 1),
         (asked | ~slow, 0),
         orbit.stiff_segments,
     )

@@ -14,6 +14,7 @@ from sweeps._dynamics import local
 from sweeps._dynamics.engine import Engine
 from sweeps._dynamics.system import CEILING, Parameters, System
 from sweeps._errors import InputError
+from sweeps._model import callbacks
 from sweeps._model.field import (
     box_bounds,
     declared_periods,
@@ -129,6 +130,8 @@ def survey_system(plan: Plan) -> System:
             steep=steep,
             siphons=() if model.events else siphons(system.logged, probe.v, probe.velocity),
             decay=_INSTANT * power_of_two(typical) if steep else 0.0,
+            has_inflows=_has_inflows(probe),
+            shares=_shares(plan, probe),
         )
 
 
@@ -204,6 +207,44 @@ def _steep(probe: _Probe) -> tuple[int, ...]:
         return finite and bool((takes | (slopes[1] > _STEEPER * slopes[0])).any())
 
     return tuple(filter(is_steep, np.flatnonzero(probe.engine.system.logged).tolist()))
+
+
+def _has_inflows(probe: _Probe) -> bool:
+    system = probe.engine.system
+    alone = np.eye(system.size, dtype=bool)[system.logged]
+    return any((probe.velocity(probe.v * ~row)[:, row] > 0).any() for row in alone)
+
+
+def _shares(plan: Plan, probe: _Probe) -> tuple[tuple[int, float], ...]:
+    """The populations that come near a whole and leave it again, as under a factor x (1 - x).
+
+    That whole is 1, or else the top of the box.
+    """
+    system, (theta, scale, *_) = probe.engine.system, probe.parameters
+    if system.has_events or plan.structure.as_declared or callbacks.MARK in system.fingerprint:
+        return ()
+    tops = np.nanmax(scale if plan.model.box is None else box_bounds(plan.model, theta)[1], axis=0)
+
+    def rate_at(index: int, u: float) -> np.ndarray:
+        v = probe.v.copy()
+        v[:, index] = u / scale[:, index]
+        return probe.velocity(v)[:, index]
+
+    def is_whole(index: int, u: float) -> bool:
+        if not ((beside := rate_at(index, u * (1 - _RARE))) > 0).any():
+            return False
+        largest = np.nanmax(abs(beside))
+        stops = not (abs(rate_at(index, u)) > _LINEAR * largest).any()
+        smooth = not (abs(rate_at(index, u * (1 + _RARE)) + beside) > _LINEAR * largest).any()
+        return stops and smooth and bool((beside < 0).any())
+
+    wholes = {
+        index: whole
+        for index in np.flatnonzero(system.logged).tolist()
+        for whole in {float(tops[index]), max(float(tops[index]), 1.0)}
+        if is_whole(index, whole)
+    }
+    return tuple(wholes.items())
 
 
 def _may_conserve(probe: _Probe) -> bool:

@@ -13,7 +13,7 @@ from sweeps._dynamics import events, maps
 from sweeps._dynamics.linear_algebra import norm
 from sweeps._dynamics.saltation import across_jump, can_jump
 from sweeps._dynamics.steppers import Flow, Step, Stepper
-from sweeps._dynamics.system import Parameters, System, Values
+from sweeps._dynamics.system import Parameters, System, Values, least_shortfall
 
 _STEPS_PER_FORCING = 16  # at least, so that an orbit at rest cannot step over a season
 _FIRST_STRIDE = 1e-3  # of the box: short enough to be taken, and the step grows fivefold from there
@@ -158,6 +158,9 @@ def attempt(
         may_extend &= ~sooner
 
     own = start.atol + start.rtol * jnp.abs(at.y[0])
+    if system.shares:  # what one lacks of its whole is to be as precise as a rare population
+        shortfall = jnp.clip(jnp.abs(at.y[0]), least_shortfall(statics.dtype), 1)
+        own *= jnp.where(system.is_share, shortfall, 1)
     tolerance = jnp.concatenate([own[None], jnp.full_like(at.y[1:], tangent_tolerance)])
     step = statics.stepper(flow, at.t, h, at.y, at.slope, tolerance)
     error = ((step.error[0] * (1 / own)) ** 2).sum()

@@ -33,6 +33,8 @@ CEILING = 200.0
 _CEILING_32 = 40.0
 TURN = 2 * np.pi
 CANCELS_BELOW = 1e-5  # of its box: a rate such as 1 - exp(-v) has lost five digits there
+# A share is followed to within so little of its whole, in float64 and in float32.
+_ALL_BUT_WHOLE, _ALL_BUT_WHOLE_32 = 1e-280, 1e-25
 TRACE = 1e-12  # of its box: a population that is 0 and is fed begins here
 GONE = -9e5  # the logarithm of a population that a map or a reset has made exactly 0
 _INFLOW = 1e6  # per head: at the floor, no other rate is so large
@@ -56,6 +58,10 @@ def floor_of(dtype: Any) -> float:
     return _FLOOR_32 if dtype == np.float32 else FLOOR
 
 
+def least_shortfall(dtype: Any) -> float:
+    return _ALL_BUT_WHOLE_32 if dtype == np.float32 else _ALL_BUT_WHOLE
+
+
 def generic_direction(size: int) -> np.ndarray:
     """A unit vector that lies in no subspace which a model's symmetries could keep invariant."""
     vector = np.cos(1 + 2.4 * np.arange(size)) + 0.1
@@ -77,6 +83,8 @@ class System:
     steep: tuple[int, ...] = ()  # populations in which the field has no finite slope at 0
     decay: float = 0.0  # the rate that stands for infinity there
     siphons: tuple[tuple[int, ...], ...] = ()  # populations that only each other can feed
+    has_inflows: bool = False  # some population gains from the others while it is 0
+    shares: tuple[tuple[int, float], ...] = ()  # populations that cannot pass a whole, and that
 
     @property
     def traits(self) -> tuple[Any, ...]:
@@ -94,6 +102,16 @@ class System:
     @cached_property
     def logged(self) -> np.ndarray:
         return self.model.is_population | np.isin(np.arange(self.size), self.logarithms)
+
+    @cached_property
+    def is_share(self) -> np.ndarray:
+        return np.isin(np.arange(self.size), [index for index, _ in self.shares])
+
+    def with_wholes(self, scale: np.ndarray) -> np.ndarray:
+        """In units of its whole, a share's logarithm tells by how little it falls short of that."""
+        for index, whole in self.shares:
+            scale = np.where((np.arange(self.size) == index) & (scale > 0), whole, scale)
+        return scale
 
     @property
     def held_angles(self) -> list[int]:
@@ -189,6 +207,12 @@ class System:
     def rate(self, t: Array, state: Array, parameters: Parameters) -> Array:
         """The rates of `y`, which is the first row of `state`, and of the tangents below it."""
         rate = self._rates(t, state, parameters)
+        for index, _ in self.shares:
+            row = np.arange(self.size) == index
+            nearly_whole = partial(self._nearly_whole_rate, t, parameters, row)
+            own, tangents = _along(nearly_whole, (state[0],), (state[1:],))
+            near = row & (abs(state[0]) < CANCELS_BELOW)
+            rate = jnp.where(near, jnp.concatenate([own[None], tangents]), rate)
         if not (self.has_events and self.logged.any()):
             return rate
         return jnp.where(self.logged & self.is_gone(state[0]) & (rate[0] < _INFLOW), 0, rate)
@@ -197,6 +221,9 @@ class System:
         (v, inverse), dy = self.lift(state[0], parameters), state[1:]
         if not len(dy):
             return self._rate(t, parameters, v, inverse)[None]
+        if self.has_inflows:  # the rate of one that is fed changes with its depth, but not so deep
+            below = self.clipped(state[0], parameters) <= floor_of(dy.dtype)
+            dy = jnp.where(self.logged & below, 0, dy)
         dv = self.where_logged(v * dy, dy)
         if self.cancelling:
             changes = dv, self.where_logged(-inverse * dy, jnp.zeros_like(dy))
@@ -270,6 +297,15 @@ class System:
         slope = jax.jvp(lambda v: self.linear_rate(t, v, parameters), (half,), (along,))[1]
         inflow = self.linear_rate(t, jnp.where(row, 0, v), parameters)
         return slope + inflow / jax.lax.stop_gradient(v)
+
+    def _nearly_whole_rate(
+        self, t: Array, parameters: Parameters, row: np.ndarray, y: Array
+    ) -> Array:
+        """f(v)/v from the slope halfway to the whole, which keeps the digits that 1 - v loses."""
+        halfway = jnp.where(row, 1 + y / 2, self.lift(y, parameters)[0])
+        along = row.astype(y.dtype)
+        slope = jax.jvp(lambda v: self.linear_rate(t, v, parameters), (halfway,), (along,))[1]
+        return slope * y * (1 - y / 2)
 
 
 def _along(function: Any, point: tuple[Array, ...], rows: tuple[Array, ...]) -> tuple[Array, Array]:

@@ -55,7 +55,7 @@ class Trials:
         self.system = self.problem.system
         self.workers = Workers(self.system, default_devices())
         self.thetas = self.plan.thetas(np.arange(self.cells.count))
-        self.scales = self.plan.scales(self.thetas)
+        self.scales = self.system.with_wholes(self.plan.scales(self.thetas))
 
     def _typical_starts(self) -> Any:
         """They tell the scale of a model with no box, and any total that all the starts share."""
