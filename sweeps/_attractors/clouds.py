@@ -15,6 +15,8 @@ from sweeps._dynamics.tangent import SAMPLES
 
 _MIXED_SPARSE, _MIXED_DENSE = 0.39, 0.15  # sparse samples of close sets mix too, so must mix more
 _TOUCHING = 0.03  # of the spread of the samples
+_CREEPS = 6  # spacings, from a sample's early points to its late ones; 2 if it covers its set
+_AHEAD, _WIDEST_GAP = 16, 0.2  # times that creep, and of the spread: the gaps that it may yet cross
 _NARROWEST = 0.01  # of the widest spread: a narrower state is not magnified, with its noise
 _PAIRS_AT_ONCE = 2048  # which bounds the memory
 
@@ -47,7 +49,7 @@ def dense_overlap(system: System, a: np.ndarray, b: np.ndarray, torus: bool) -> 
 
     points = _embed(system, np.concatenate([a, b]))
     # Samples of a torus come in regular clumps, which need not mix even where they touch.
-    if torus and np.median(KDTree(points[len(a) :]).query(points[: len(a)])[0]) < _TOUCHING:
+    if torus and _distance(*(both := np.split(points, [len(a)]))) < max(map(_reach, both)):
         return True
     first, second = KDTree(points).query(points, k=2)[1].T
     nearest = np.where(first == np.arange(len(points)), second, first)
@@ -55,6 +57,25 @@ def dense_overlap(system: System, a: np.ndarray, b: np.ndarray, torus: bool) -> 
     mixing = (in_first[nearest] != in_first).reshape(-1, SAMPLES).mean(axis=1)
     # An intermittent orbit may pass only one stretch of its time where the other is.
     return bool(mixing.mean() > _MIXED_DENSE or mixing.max() > _MIXED_SPARSE)
+
+
+def _reach(sample: np.ndarray) -> float:
+    """How far from a sample of a torus, which is in the order of time, the rest of it may lie.
+
+    Near a resonance an orbit creeps along short arcs, and has yet to cross the gaps between them.
+    """
+    from scipy.spatial import KDTree
+
+    spacing = np.median(KDTree(sample).query(sample, k=2)[0][:, 1])
+    creep = _distance(sample[: len(sample) // 8], sample[len(sample) // 2 :])
+    return float(np.clip((creep > _CREEPS * spacing) * _AHEAD * creep, _TOUCHING, _WIDEST_GAP))
+
+
+def _distance(a: np.ndarray, b: np.ndarray) -> float:
+    """From a typical point of `a` to the nearest of `b`."""
+    from scipy.spatial import KDTree
+
+    return float(np.median(KDTree(b).query(a)[0]))
 
 
 def _embed(system: System, points: Values) -> Values:

@@ -12,9 +12,9 @@ import numpy as np
 from sweeps._attractors.table import Attractors, persists, range_gaps
 from sweeps._backend.table import size
 from sweeps._classify.classify import classify
-from sweeps._classify.kernels import integrate, on_limit_set
+from sweeps._classify.kernels import integrate, on_limit_set, totals_for
 from sweeps._classify.poincare import loop_unit
-from sweeps._classify.problem import FINER, Problem
+from sweeps._classify.problem import FINER, Problem, restore_totals
 from sweeps._classify.state import Entry
 from sweeps._codes import Outcome, Reason
 from sweeps._dynamics.engine import Engine
@@ -22,9 +22,10 @@ from sweeps._dynamics.follow import Section, follow
 from sweeps._dynamics.system import generic_direction
 from sweeps._dynamics.tangent import SAMPLES, Tangent, integrate_tangent
 
-# A quarter of what tells two cycles apart, so that the errors which remain cannot split one.
+# A quarter of the gap that may be put down to errors, so that those which remain split no cycle.
 _SAME_PERIOD, _SAME_RANGE = 5e-4, 5e-4  # of the period, and of the extent
 _CLOSED = 1e-6  # of a loop: ten tolerances, the least error that shooting allows for
+_ASIDE = 2e-5  # of a loop: an orbit that closes from so far off shows small multipliers
 _STEP_MARGIN = 3  # times the steps that a finer turn should take
 _TORUS_STEPS = 2**15  # as long a segment as made it a torus
 _LEAST_CHANGE = 0.1  # e-foldings of its tangent over half of that, beyond their swings
@@ -59,9 +60,10 @@ def refuted(
 def _retraced(
     engine: Engine, problem: Problem, attractors: Attractors, cycles: np.ndarray
 ) -> np.ndarray:
-    """The stiff cycles that one finer turn repeats so closely that no error was magnified.
+    """The stiff cycles on to which one finer turn comes from beside them.
 
-    That spares their tangents, which are most of the cost of an implicit step.
+    They attract strongly, and magnified no error. That spares their tangents, which are most of
+    the cost of an implicit step.
     """
     system, fate = problem.system, attractors.fate[cycles]
     cycles = cycles[fate.stiff & persists(fate).all(axis=1)]
@@ -72,14 +74,18 @@ def _retraced(
     extent, ones = size(fate.high - fate.low), np.ones_like(fate.y)
     window = (share * fate.period for share in (1 - _SAME_PERIOD, 1 + _SAME_PERIOD))
     section = Section(fate.y, fate.normal, ones, _SAME_RANGE * extent, 0 * extent, *window)
-    start = on_limit_set(problem.finer, case, fate, steps)
+    y = fate.y + _ASIDE * loop_unit(system, extent)[:, None] * generic_direction(system.size)
+    if problem.totals is not None:
+        y = engine.run(restore_totals, y, case.scale, *totals_for(problem, case.theta))
+    start = on_limit_set(problem.finer, case, replace(fate, y=y), steps)
     turn = integrate(engine, problem, follow, fate.stiff, np.float64, start, section)
     with np.errstate(all="ignore"):
         miss, slope = turn.end.y - fate.y, turn.end.slope
         late = (fate.normal * miss).sum(axis=1) / (fate.normal * slope).sum(axis=1)
         closes = size(miss - late[:, None] * slope) < _CLOSED * loop_unit(system, extent)
         gaps = np.maximum(abs(turn.low - fate.low), abs(turn.high - fate.high))
-        closes &= np.isinf(turn.returns.distance)  # or it may be several turns of a shorter one
+        # After an earlier return it may be several turns of a shorter cycle.
+        closes &= turn.returns.last < _SAME_PERIOD * fate.period
         return cycles[turn.returned & closes & (size(gaps) < _SAME_RANGE * extent)]
 
 

@@ -42,6 +42,7 @@ def _run_patiently(
     budget = int(_SHARE * problem.settings.long_budget)
     wanted = _TURNS * problem.settings.step_ratio(FINER) * found.fate.turn_steps[rows]
     slow = np.isfinite(wanted) & (wanted > 2 * budget)
+    slow |= np.isfinite(found.case.period[rows])  # it has to begin again
     decided = [
         _run_on(engine, problem.finer.having(max_steps=steps), found, part)
         for part, steps in ((rows[~slow], budget), (rows[slow], _LONGER * budget))

@@ -46,6 +46,7 @@ _SHRUNK, _VANISHED = 0.5, 1 / 30  # of the loop: look for an equilibrium inside;
 _TILTED = 0.1  # a section whose normal has moved less is kept
 _CONTRACTING, _RETURNS_IF_CONTRACTING = 0.9, 8  # under such a multiplier it may be a long cycle
 _ROTATION = 0.5  # a close return on a torus has a multiplier within this of 1
+_SHEAR = 100  # times its miss: if that distance squared is more, it may be beside a stable cycle
 # After so many steps, a return within this share of the loop tells a fold from a rotation.
 _SETTLED_STEPS, _CLOSE = 2**14, 2e-3
 _FOLD = 0.9  # from 1 to its nearest multiplier: a torus that is merely bent seldom has more
@@ -209,10 +210,11 @@ def _note_rotation(trajectory: Trajectory) -> Trajectory:
     guess, seen = trajectory.shooting.guess, trajectory.recurrence
     gap = trajectory.linear_map.gap
     telling = (guess.miss < _CLOSE * guess.extent) & (trajectory.orbit.path_steps > _SETTLED_STEPS)
+    drawn_in = (trajectory.linear_map.leading < 1) & (gap**2 > _SHEAR * guess.miss / guess.extent)
     rotations = first_true(
         (telling & (gap > _FOLD), -_OWED_FOR_A_FOLD),
         (trajectory.shooting.returns > 1, seen.rotations),
-        (gap < _ROTATION, seen.rotations + 1),
+        (gap < _ROTATION, seen.rotations + ~drawn_in),
         jnp.minimum(seen.rotations, 0),
     )
     return trajectory.having(recurrence={"rotations": rotations})

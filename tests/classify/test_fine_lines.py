@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from reading import describe, sweep, words
+from scipy.integrate import solve_ivp
 
 from sweeps import Model, models
 from sweeps._classify import classify
@@ -351,5 +352,82 @@ def test_a_torus_near_a_resonance_is_one_though_each_orbit_shows_a_part():
 
     box = {"ATP": (0, 100), "ADP": (0, 20)}
     model = Model(field, tuple(box), {"sigma": 1}, box, forcing_period=150.0)
-    result = sweep(model, {"sigma": np.linspace(0.05, 1.2, 300)[[113, 129, 256]]}, 16, **LARGE_MAP)
+    result = sweep(
+        model, {"sigma": np.linspace(0.05, 1.2, 300)[[113, 129, 242, 256]]}, 16, **LARGE_MAP
+    )
     assert (result.n_attractors == 1).all(), describe(result)
+
+
+@slow
+def test_a_cycle_that_is_stiff_only_across_the_plane_that_it_lies_in():
+    def field(t, u, p):
+        x, y, z = u
+        pull = 1 - x * x - y * y
+        return pull * x - y, pull * y + x, -p.k * z
+
+    model = Model(field, tuple("xyz"), {"k": 1}, dict.fromkeys("xyz", (-1, 1)))
+    result = sweep(model, {"k": [30, 100, 300, 1e3, 1e6]}, [0.5, 0.5, 0], **LARGE_MAP)
+    np.testing.assert_allclose(result.period, 2 * np.pi, rtol=1e-6)
+
+
+@slow
+def test_a_stiff_cycle_whose_multiplier_changes_within_the_last_step_is_not_believed():
+    """The doubled burst of Hindmarsh-Rose above, beside a fast copy of x that acts on nothing."""
+
+    def field(t, u, p):
+        x, y, z, w = u
+        slow = 0.006 * (4 * (x + 1.6) - z)
+        return y - x**3 + 3 * x**2 - z + p.I, 1 - 5 * x**2 - y, slow, 1e7 * (x - w)
+
+    box = {"x": (-2, 2), "y": (-12, 2), "z": (0, 4), "w": (-2, 2)}
+    result = sweep(Model(field, tuple(box), {"I": np.linspace(1, 4, 300)[217]}, box), initial=64)
+    assert result.n_attractors == 1 and (result.attractor == 0).all(), describe(result)
+
+
+@slow
+def test_a_cycle_on_which_fed_populations_sink_below_all_floats():
+    """Kirschner and Panetta's tumour. The reference is LSODA, with the cells in logarithms."""
+    c = 0.0125
+
+    def field(t, u, p):
+        E, T, IL = u
+        return (
+            p.c * T - 0.03 * E + 0.1245 * E * IL / (2e7 + IL),
+            0.18 * T * (1 - 1e-9 * T) - E * T / (1e5 + T),
+            5 * E * T / (1e3 + T) - 10 * IL,
+        )
+
+    def transformed(t, y):
+        (E, T), IL = np.exp(y[:2]), y[2]
+        return (
+            c * np.exp(y[1] - y[0]) - 0.03 + 0.1245 * IL / (2e7 + IL),
+            0.18 * (1 - 1e-9 * T) - E / (1e5 + T),
+            5 * E * T / (1e3 + T) - 10 * IL,
+        )
+
+    def relapse(t, y):
+        return y[1]
+
+    relapse.direction = 1
+    reference = solve_ivp(
+        transformed, (0, 3e4), [5, 5, 2], "LSODA", events=relapse, rtol=1e-10, atol=1e-9, max_step=5
+    )
+    assert np.exp(reference.y[1].min()) == 0
+    box = {"E": (0, 1e5), "T": (0, 1e5), "IL": (0, 1e4)}
+    result = sweep(Model(field, tuple(box), {"c": c}, box), initial=4, **LARGE_MAP)
+    np.testing.assert_allclose(result.period, np.diff(reference.t_events[0])[-1], rtol=1e-5)
+
+
+@slow
+def test_a_weakly_stable_cycle_under_switched_forcing_is_no_torus():
+    """Measles with school terms. In logarithms the flow shrinks every area, so it has no torus."""
+
+    def field(t, u, p):
+        s, i = u
+        new = 17 / 13 * (1 + p.b * jnp.sign(jnp.sin(2 * np.pi * t / 365) + 0.5)) * s * i
+        return 5.5e-5 * (1 - s) - new, new - (1 / 13 + 5.5e-5) * i
+
+    box = {"S": (0.04, 0.09), "I": (0, 0.001)}
+    model = Model(field, tuple(box), {"b": 0.1}, box, forcing_period=365.0)
+    result = sweep(model, {"b": np.linspace(0.02, 0.35, 300)[209]}, 16, **LARGE_MAP)
+    assert set(words(result.outcome)) == {"cycle"} and result.n_attractors == 1, describe(result)
