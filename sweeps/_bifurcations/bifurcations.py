@@ -11,7 +11,7 @@ from sweeps._bifurcations.boundaries import Boundaries, by_regimes
 from sweeps._bifurcations.kernels import numerics
 from sweeps._bifurcations.kinds import CODIMENSION_TWO, CONNECTIONS, KINDS, OF_CYCLES, OF_MAPS
 from sweeps._bifurcations.ledger import Doubt, report
-from sweeps._bifurcations.line import Line
+from sweeps._bifurcations.line import DOUBLINGS, Line
 from sweeps._bifurcations.maps.diagram import MapLine, MapPlane
 from sweeps._bifurcations.plane import Plane
 from sweeps._bifurcations.rows import COLUMNS, Row, curve_rows, row_of, tabulate
@@ -28,6 +28,7 @@ from sweeps._model.names import free_name
 from sweeps._model.plan import Grid
 
 _SECOND_LOOKS = 6  # boundaries of a region map across which a missing curve is sought
+_SPENT = "its budget ran out: narrow the window, or ask for fewer kinds"
 
 
 def bifurcations(
@@ -87,8 +88,7 @@ def bifurcations(
         rows += [{"kind": "unexplained", "theta": theta} for theta in places]
         doubts = boundaries.doubts(edges) + doubts
     if system.ledger.spent:
-        reason = "its budget ran out: narrow the window, or ask for fewer kinds"
-        doubts.insert(0, Doubt("the search", window.base, reason))
+        doubts.insert(0, Doubt("the search", window.base, _SPENT))
     unfinished = report([*doubts, *system.ledger.doubts], window.free)
     fixed = {name: value for name, value in grid.fixed.items() if name not in names}
     names = [free_name(name, [*COLUMNS, "point", "state"]) for name in names]
@@ -139,7 +139,7 @@ def _read_kinds(kinds: Collection[str] | None, discrete: bool) -> set[str]:
 def _along_line(line: Line, kinds: set[str], branches: bool) -> tuple[list[Row], list[Doubt]]:
     line.follow_equilibria()
     if kinds & OF_CYCLES or (kinds & CONNECTIONS and not line.system.planar):
-        line.follow_cycles(samples=7, doublings=3)
+        line.follow_cycles(samples=7, doublings=DOUBLINGS)
     if kinds & CONNECTIONS:
         line.find_connections()
     events = sorted(line.events, key=lambda event: line.value(event.solution))

@@ -4,170 +4,22 @@ An orbit that leaves one saddle misses an orbit that enters another by a signed 
 gate on the entering orbit. A connection is a zero of the gap.
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from itertools import islice, pairwise, product
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 
-from sweeps._bifurcations.continuation import (
-    End,
-    Equations,
-    Event,
-    Lost,
-    Point,
-    Problem,
-    differenced,
-)
+from sweeps._bifurcations.continuation import End, Equations, Lost, Point, Problem, differenced
 from sweeps._bifurcations.kernels import STEPS_PER_CALL
-from sweeps._bifurcations.locating import sign_change
-from sweeps._bifurcations.return_map import crossing, wander
-from sweeps._bifurcations.roots import Equilibrium, sorted_eigenvalues
-from sweeps._bifurcations.system import Face, Path, joined
+from sweeps._bifurcations.return_map import crossing
+from sweeps._bifurcations.separatrix import MOST_PIECES, Separatrix
 from sweeps._bifurcations.window import Window
 
-_OFFSET = 1e-5  # from the saddle; the error of leaving along the eigenvector is its square
-_PIECES = 40
-_CLOSING = 1e-2  # of a change of side: if bisection leaves less, it is a zero and no jump
-_NOISE = 1e-8  # smaller gaps may be those of a connection that symmetry or a constant preserves
-
-
-class Gate(NamedTuple):
-    w: np.ndarray
-    velocity: np.ndarray
-    radius: float  # its distance from the saddle
-    time: float  # since the separatrix's start, and so negative
-
-
-@dataclass(frozen=True, eq=False)
-class Separatrix:
-    """One of the four orbits that leave or enter a saddle."""
-
-    saddle: Equilibrium
-    direction: np.ndarray
-    leaves: bool
-    metric: np.ndarray  # makes the saddle's eigenvectors perpendicular, and so thin loops round
-    pieces: int | None = None  # how far to follow it; by default, until it seems to have settled
-    pin: Gate | None = None  # its gate stays level with this one as the parameters change
-
-    @cached_property
-    def plane(self) -> Face:
-        return self.saddle.face.system.face(self.saddle.face.scale, np.zeros(2, bool))
-
-    @cached_property
-    def start(self) -> np.ndarray:
-        x = self.saddle.x
-        room = (x / np.abs(self.direction))[self.plane.logged & (x > 0)].min(initial=1)
-        return self.plane.to_w(x + _OFFSET * room * self.direction)
-
-    @cached_property
-    def path(self) -> Path:
-        time = 1 if self.leaves else -1
-        pieces, extent = [], 0.0
-        for piece in wander(
-            self.plane, self.start, self.saddle.theta, time, self.pieces or _PIECES
-        ):
-            pieces.append(piece)
-            moved = np.ptp(self.plane.to_x(piece.w), axis=0).max()
-            extent += moved
-            if self.pieces is None and moved < 0.005 * extent:
-                break
-        return joined(pieces)
-
-    @cached_property
-    def x(self) -> np.ndarray:
-        return self.plane.to_x(self.path.w)
-
-    @cached_property
-    def gate(self) -> Gate:
-        """Where the orbit, traced away from its saddle, stops gaining speed or is well clear."""
-        theta = self.saddle.theta
-        if self.pin is not None:
-            return self._level_with(self.pin)
-        for piece in islice(self.plane.march(self.start, theta, -1), _PIECES):
-            velocity = piece.velocity * np.where(self.plane.logged, np.exp(piece.w), 1)
-            speed, radius = np.linalg.norm(velocity @ self.metric.T, axis=1), self._radius(piece.w)
-            slowing = (speed[1:] < speed[:-1]) & (radius[1:] > 10 * _OFFSET)
-            for k in np.flatnonzero(slowing | (radius[1:] > 0.25)):
-                return Gate(piece.w[k], piece.velocity[k], radius[k], piece.t[k])
-        raise Lost
-
-    def pinned_at(self, time: float) -> "Separatrix":
-        """With the gate fixed where the orbit is at some time, which is negative."""
-        budget = _PIECES * STEPS_PER_CALL
-        w, velocity = self.plane.advance(self.start, time, self.saddle.theta, budget)
-        return replace(self, pin=Gate(w, velocity, self._radius(w[None])[0], time))
-
-    def _level_with(self, pin: Gate) -> Gate:
-        """A fixed time would not do: near a fold, the time to leave the saddle has no bound."""
-        plane, theta, normal = self.plane, self.saddle.theta, self.normal_at(pin)
-        for piece in islice(plane.march(self.start, theta, -1), _PIECES):
-            ahead = plane.wrapped(piece.w - pin.w) @ normal
-            for k in np.flatnonzero((ahead[:-1] > 0) & (ahead[1:] <= 0)):
-                time, w = crossing(plane, theta, piece, int(k), pin.w, normal)
-                if self._radius(w[None], plane.to_x(pin.w))[0] < pin.radius / 2:
-                    return Gate(w, plane.jet(w, theta).rate, self._radius(w[None])[0], time)
-        raise Lost
-
-    def normal_at(self, gate: Gate) -> np.ndarray:
-        """Of the line through a gate that is square to the orbit, in the saddle's metric."""
-        stretch = self.metric * np.where(self.plane.logged, np.exp(gate.w), 1)
-        return stretch.T @ stretch @ gate.velocity
-
-    def _radius(self, w: np.ndarray, centre: np.ndarray | None = None) -> np.ndarray:
-        centre = self.saddle.x if centre is None else centre
-        away = self.plane.wrapped(self.plane.to_x(w) - centre)
-        return np.linalg.norm(away @ self.metric.T, axis=1)
-
-    def closest(self, others: list["Separatrix"]) -> "Separatrix":
-        """Its counterpart among those at nearby parameters."""
-        face = self.saddle.face
-        alike = [
-            other
-            for other in others
-            if other.leaves == self.leaves
-            and other.saddle.face.same_as(face)
-            and other.direction @ self.direction > 0
-        ]
-        if not alike:
-            raise Lost
-        return min(
-            alike, key=lambda other: np.linalg.norm(face.wrapped(other.saddle.w - self.saddle.w))
-        )
-
-    def moved(self, theta: np.ndarray) -> "Separatrix":
-        face, w = self.saddle.face, self.saddle.w
-        for _ in range(20):
-            jet = face.jet(w, theta)
-            if not np.isfinite(jet.jacobian).all() or not np.linalg.det(face.within(jet.jacobian)):
-                break
-            step = np.linalg.solve(face.within(jet.jacobian), jet.rate)
-            w = w - step
-            if np.abs(step).max(initial=0) < 1e-10:
-                saddle = Equilibrium(face, theta, w, sorted_eigenvalues(jet.jacobian))
-                return replace(self.closest(separatrices(saddle)), pieces=self.pieces, pin=self.pin)
-        raise Lost
-
-
-def separatrices(equilibrium: Equilibrium) -> list[Separatrix]:
-    """Those of a saddle that lie inside the plane, not along or beyond an axis of extinction."""
-    if not equilibrium.eigenvalues[0].real > 0 > equilibrium.eigenvalues[1].real:
-        return []
-    values, vectors = np.linalg.eig(equilibrium.jacobian())
-    if np.iscomplex(values).any() or not np.linalg.det(vectors):
-        return []
-    values, vectors = values.real, vectors.real
-    return [
-        Separatrix(equilibrium, sign * vector, value > 0, np.linalg.inv(vectors))
-        for (value, vector), sign in product(zip(values, vectors.T), (1, -1))
-        if (sign * vector[equilibrium.face.absent] > 1e-12).all()
-    ]
+_MEETING = 0.1  # of their distance from the saddles: two orbits that stay further apart do not meet
 
 
 class Connection(NamedTuple):
@@ -196,7 +48,9 @@ class Connection(NamedTuple):
             np.linalg.norm(path.velocity[1 : end + 1], axis=1)
         )
         earlier = time - path.t[1 + np.argmin(magnification)]
-        leaving = replace(self.leaving, pieces=min(_PIECES, int(1.3 * end / STEPS_PER_CALL + 1.5)))
+        leaving = replace(
+            self.leaving, pieces=min(MOST_PIECES, int(1.3 * end / STEPS_PER_CALL + 1.5))
+        )
         return Connection(leaving, self.entering.pinned_at(self.entering.gate.time - earlier))
 
     def meeting_halfway(self) -> "Connection":
@@ -205,7 +59,7 @@ class Connection(NamedTuple):
         x = plane.to_x(backward.w)
         clearance = np.min([np.linalg.norm(plane.wrapped(x - s.saddle.x), axis=1) for s in self], 0)
         apart = KDTree(plane.to_x(self.leaving.path.w)).query(x)[0] / (clearance + 1e-300)
-        if apart.min() > 0.1:
+        if apart.min() > _MEETING:
             raise Lost
         return self._replace(entering=self.entering.pinned_at(backward.t[apart.argmin()])).pinned()
 
@@ -231,9 +85,9 @@ class Connection(NamedTuple):
             return self._gap_at(self._crossing(k, normal)[1])
         distance = np.hypot(*nearest.T)
         closing = np.flatnonzero(distance[1:] < distance[:-1]) + 1
-        if not closing.size:
+        if not len(distance):
             raise Lost
-        k = closing[distance[closing].argmin()]
+        k = closing[distance[closing].argmin()] if closing.size else 0
         side = _cross(chords[k], nearest[k]) * _cross(*self.entering.metric)
         return float(np.copysign(distance[k], side))
 
@@ -272,59 +126,6 @@ class Connection(NamedTuple):
         """The step, time and place at which the leaving orbit first passes close by the gate."""
         k, _, normal = self._step_past_gate(self._approaches()[1])
         return k, *self._crossing(k, normal)
-
-
-def connections_along(window: Window, samples: list[list[Equilibrium]]) -> Iterator[Event]:
-    """The connections between consecutive samples of the equilibria along one parameter."""
-    sampled = [
-        [s for equilibrium in sample for s in separatrices(equilibrium)] for sample in samples
-    ]
-    rough_gap = cache(Connection.rough_gap)  # each sample ends one interval and begins the next
-    for here, there in pairwise(sampled):
-        for pair in product((s for s in here if s.leaves), (s for s in here if not s.leaves)):
-            with suppress(Lost):
-                ends = Connection(*pair), Connection(*(s.closest(there) for s in pair))
-                gaps = [rough_gap(end) for end in ends]
-                if min(gaps) < -_NOISE and max(gaps) > _NOISE:
-                    found = _between(window, *ends)
-                    yield Event(found.kind, found)
-
-
-def _between(window: Window, *ends: Connection) -> Connection:
-    known = {float(window.values(end.theta)[0]): end for end in ends}
-    gaps: dict[float, float] = {}
-
-    def gap(value: float) -> float:
-        if value not in known:
-            near = min(known, key=lambda other: abs(other - value))
-            known[value] = known[near].moved(window.theta(value))
-        if value not in gaps:
-            gaps[value] = known[value].rough_gap()
-        return gaps[value]
-
-    low, high = known
-    first = abs(gap(high) - gap(low))
-    tolerance, tried = 1e-9 * (high - low), False
-    # Most changes of side are jumps far from any connection, which bisection soon shows.
-    for _ in range(14):
-        if not tried and known[low].passes_gate() and known[high].passes_gate():
-            tried = True
-            with suppress(Lost):
-                found = known[sign_change(gap, low, high, tolerance)]
-                if abs(found.pinned().gap()) < 1e-5:
-                    return found
-        middle = (low + high) / 2
-        low, high = (middle, high) if gap(middle) * gap(low) > 0 else (low, middle)
-    # But so does a connection that magnifies a miss a millionfold before it reaches the gate.
-    try:
-        met = known[low].meeting_halfway()
-        value = sign_change(lambda at: met.moved(window.theta(at)).gap(), low, high, tolerance)
-        return met.moved(window.theta(value))
-    except Lost:
-        if abs(gap(high) - gap(low)) < _CLOSING * first:
-            end = known[low]
-            end.leaving.plane.system.ledger.doubt(end.kind, end.theta, "seen but not located")
-        raise
 
 
 class ConnectionLocus(Problem):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -10,9 +11,10 @@ import xarray as xr
 
 from sweeps._bifurcations.continuation import Lost, solve
 from sweeps._bifurcations.cycle import Cycle
+from sweeps._bifurcations.cycle_branch import reverses
 from sweeps._bifurcations.kernels import numerics
 from sweeps._bifurcations.ledger import BUDGET_PER_PARAMETER, report
-from sweeps._bifurcations.line import CASCADE, PASSED, Line
+from sweeps._bifurcations.line import CASCADE, DOUBLINGS, Line, cycles_crossing
 from sweeps._bifurcations.maps.orbit import Orbit
 from sweeps._bifurcations.maps.search import orbits_at
 from sweeps._bifurcations.multipliers import FOLD, indicator
@@ -21,7 +23,7 @@ from sweeps._bifurcations.roots import Equilibrium, equilibria_at
 from sweeps._bifurcations.seeds import cycles_round, needs_sweep, refined, swept_cycles
 from sweeps._bifurcations.steady import Branch
 from sweeps._bifurcations.system import System
-from sweeps._bifurcations.tables import by_slot, prepare
+from sweeps._bifurcations.tables import by_slot, prepare, varied
 from sweeps._bifurcations.window import Window
 from sweeps._model.field import parameter_names
 from sweeps._model.model import Model
@@ -33,6 +35,7 @@ ORBIT_POINTS = 400
 _LONGEST_SOUGHT = 8  # the period of a map's unstable orbits, whose number grows exponentially
 _TOLERANCE = 2e-9  # finer than on a branch, since the whole orbit is returned
 _NEUTRAL = 1e-4  # the log of a multiplier whose sign may be that of its error
+_DOUBLED = "those of longer period in a cascade of doublings were left out"
 _COLUMNS = {
     "period": ((), "least period"),
     "stable": ((), "every multiplier but the trivial one is inside the unit circle"),
@@ -90,8 +93,7 @@ def cycles(model: Model, params: Mapping[str, Any] | None = None) -> xr.Dataset:
         values = np.array([row[name] for row in rows], bool if name == "stable" else float)
         columns[name] = dims, values.reshape(len(rows), *(sizes[dim] for dim in dims)), long_name
     cell = np.repeat(np.arange(len(found)), [len(here) for here in found])
-    varied = tuple(np.flatnonzero(np.ptp(thetas, axis=0)).tolist())
-    unfinished = report(system.ledger.doubts, varied)
+    unfinished = report(system.ledger.doubts, varied(thetas))
     return by_slot(grid, cell, columns, "cycles").assign_attrs(unfinished=unfinished)
 
 
@@ -123,19 +125,27 @@ class _HopfBranches:
     ) -> Iterator[Cycle]:
         at = [equilibrium for equilibrium in at if equilibrium.face.n > 2]
         for k, reach in (self.swept or _nearest_to_hopf(at)).items() if at else ():
-            line = self._line(k, reach, theta, scale)
-            for curve in line.cycles:
-                for cycle in curve.crossings(0, theta[k]):
-                    if cycle is None:
-                        self.system.ledger.doubt("cycle", theta, PASSED)
-                        continue
-                    face = self.system.face(scale, np.isin(range(self.system.n), cycle.face.absent))
-                    ratio = (line.scale / scale)[face.present]
-                    w = np.where(face.logged, cycle.points + np.log(ratio), cycle.points * ratio)
-                    yield Cycle(face, theta, w, cycle.durations)
+            line = self._line(k, reach, theta, scale, doublings=0)
+            found, has_doubled = self._crossing(line, theta)
+            if has_doubled:
+                line = self._line(k, reach, theta, scale, DOUBLINGS)
+                found, has_doubled = self._crossing(line, theta)
+            if has_doubled:
+                self.system.ledger.doubt("cycle", theta, _DOUBLED)
+            yield from (_rescaled(cycle, theta, scale) for cycle in found)
 
-    def _line(self, k: int, reach: Reach, theta: np.ndarray, scale: np.ndarray) -> Line:
-        key = k, *np.delete(theta, k), None if self.swept else theta[k]
+    def _crossing(self, line: Line, theta: np.ndarray) -> tuple[list[Cycle], bool]:
+        """Its cycles at `theta`, and whether one is past a doubling that was not followed."""
+        found, has_doubled = [], False
+        for branch in line.cycles:
+            found += (here := cycles_crossing(branch, theta, theta[line.window.free[0]]))
+            has_doubled |= line.left_a_doubling(branch) and any(map(reverses, here))
+        return found, has_doubled
+
+    def _line(
+        self, k: int, reach: Reach, theta: np.ndarray, scale: np.ndarray, doublings: int
+    ) -> Line:
+        key = k, doublings, *np.delete(theta, k), None if self.swept else theta[k]
         if key not in self.lines:
             values = self.thetas[:, k] if self.swept else theta[k : k + 1]
             ends = np.outer(reach, values)
@@ -144,12 +154,21 @@ class _HopfBranches:
             ledger, name = self.system.ledger, parameter_names(self.system.model)[k]
             ledger.budget = BUDGET_PER_PARAMETER
             line.follow_equilibria()
-            line.follow_cycles_from_hopf(doublings=0)
+            line.follow_cycles_from_hopf(doublings)
             for doubt in line.doubts():
                 if doubt.reason != CASCADE:
                     reason = f"sought along {name}: {doubt.describe((k,))}"
                     ledger.doubt("cycle", theta, reason)
+            if ledger.spent:
+                ledger.doubt("cycle", theta, f"sought along {name}: the budget ran out")
         return self.lines[key]
+
+
+def _rescaled(cycle: Cycle, theta: np.ndarray, scale: np.ndarray) -> Cycle:
+    face = replace(cycle.face, scale=scale)
+    ratio = (cycle.face.scale / scale)[face.present]
+    w = np.where(face.logged, cycle.points + np.log(ratio), cycle.points * ratio)
+    return Cycle(face, theta, w, cycle.durations)
 
 
 def _nearest_to_hopf(equilibria: list[Equilibrium]) -> dict[int, Reach]:

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from sweeps._bifurcations.kernels import numerics
+from sweeps._bifurcations.ledger import report
 from sweeps._bifurcations.roots import Search
-from sweeps._bifurcations.tables import by_slot, prepare
+from sweeps._bifurcations.tables import by_slot, prepare, varied
 from sweeps._errors import InputError
 from sweeps._model.model import Model
 from sweeps._model.plan import Grid
@@ -44,7 +45,8 @@ def equilibria(model: Model, params: Mapping[str, Any] | None = None) -> xr.Data
             "A forced model has no fixed equilibria: use sweeps.cycles for its orbits."
         )
     with numerics():
-        search = Search(*prepare(grid, [*_RESERVED.split(), "state", "slot", "mode"]))
+        system, thetas = prepare(grid, [*_RESERVED.split(), "state", "slot", "mode"])
+        search = Search(system, thetas)
         roots = search.roots()
         values = search.eigenvalues(roots)
     growth = values.real
@@ -63,7 +65,8 @@ def equilibria(model: Model, params: Mapping[str, Any] | None = None) -> xr.Data
         "eigenvalue_real": (("mode",), values.real, f"real parts of the eigenvalues, {order}"),
         "eigenvalue_imag": (("mode",), values.imag, "imaginary parts of the eigenvalues"),
     }
-    return by_slot(grid, roots.cell, columns, "equilibria")
+    unfinished = report(system.ledger.doubts, varied(thetas))
+    return by_slot(grid, roots.cell, columns, "equilibria").assign_attrs(unfinished=unfinished)
 
 
 def _multipliers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

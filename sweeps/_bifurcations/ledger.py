@@ -35,6 +35,11 @@ class Ledger:
     def doubt(self, subject: str, theta: np.ndarray, reason: str) -> None:
         self.doubts.append(Doubt(subject, theta, reason))
 
+    def doubt_once(self, subject: str, theta: np.ndarray, reason: str) -> None:
+        """For a reason that would be repeated all over the window."""
+        if all(doubt.reason != reason for doubt in self.doubts):
+            self.doubt(subject, theta, reason)
+
 
 def report(doubts: list[Doubt], shown: tuple[int, ...]) -> str:
     """Warn the caller of a public function, and return the text of the attribute `unfinished`."""

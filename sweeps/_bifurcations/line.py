@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sweeps._bifurcations.connections import connections_along
+from sweeps._bifurcations.connection_search import connections_along
 from sweeps._bifurcations.continuation import End, Event, Lost, Point, Problem, solve, tangent_at
 from sweeps._bifurcations.cycle import Cycle
 from sweeps._bifurcations.cycle_branch import (
@@ -22,7 +22,7 @@ from sweeps._bifurcations.ledger import Doubt
 from sweeps._bifurcations.loops import Loop, loop_of
 from sweeps._bifurcations.multiplier_branch import TOO_CLOSE
 from sweeps._bifurcations.periodic import SMALLEST_CYCLE, Periodic, grazes_saddle, polished
-from sweeps._bifurcations.roots import Equilibrium, equilibria_at
+from sweeps._bifurcations.roots import NOT_ISOLATED, Equilibrium, equilibria_at
 from sweeps._bifurcations.seeds import cycles_round, needs_sweep, refined, swept_cycles
 from sweeps._bifurcations.steady import Branch, ScannedBranch
 from sweeps._bifurcations.symmetry import Symmetry, symmetry_of
@@ -32,9 +32,10 @@ from sweeps._bifurcations.window import Window
 from sweeps._errors import InputError
 
 CASCADE = "the cycles born here were left out, as a cascade has no end"
-PASSED = "one was passed but not located"
 _TOO_NARROW = "the cycles born here were left out: narrow the window to follow them"
-_NOT_ISOLATED = "not isolated: if the model conserves a quantity, use it to remove a state"
+_NOT_FOLLOWED = "the cycles born here could not be followed"
+_AMPLITUDES = SMALLEST_CYCLE * np.array([20, 3, 0.3])  # of the guesses at a newborn cycle
+DOUBLINGS = 3  # of a cascade, whose cycles are followed; the next doubling is still listed
 _MOST_TO_DOUBLE = 250  # intervals
 # On the way to a homoclinic orbit of a saddle-focus, each of endless folds has a period doubling or
 # a branch point beside it, and so has each fold of the cycles born there. Those are not followed,
@@ -76,11 +77,12 @@ class Line:
         thetas = self._thetas(
             np.union1d(self.window.spread(0, samples), self._between_events(0.4913))
         )
-        found = []
+        found, stiff = list[Cycle](), False
         if self.system.has_planes:
             for at in equilibria_at(self.system, thetas, self.scale):
-                found += cycles_round(at)[0]
-        if needs_sweep(self.system):
+                guesses, too_stiff = cycles_round(at)
+                found, stiff = found + guesses, stiff or too_stiff
+        if stiff or needs_sweep(self.system):
             thetas = self._thetas(self.window.spread(0, 5 + 3 * samples))
             found += [c for at in swept_cycles(self.system, thetas, self.scale) for c in at]
         if self.system.n > 2 and not self.scan and not self.system.forced:
@@ -116,6 +118,11 @@ class Line:
                 doubts.append(last.problem.doubt(last, SADDLE_FOCUS))
         return doubts
 
+    def left_a_doubling(self, branch: Curve) -> bool:
+        """Whether a cascade from a branch was cut short."""
+        left = [event.solution for event, reason in self._unfollowed if reason == CASCADE]
+        return any(event.solution is cycle for event in branch.events for cycle in left)
+
     def value(self, solution: Any) -> float:
         return float(self.window.values(solution.theta)[0])
 
@@ -136,23 +143,21 @@ class Line:
             stays = any(abs(point.values[0] - born) < _BESIDE * (high - low) for point in staying)
             if low < born < high and (stays or not leaving):  # only what leaves can come back
                 continue
-            with suppress(Lost):
-                guess, outward = from_hopf(event.solution, 20 * SMALLEST_CYCLE)
-                problem = CyclePath(guess, wide.window)
-                heading = problem.packed(outward, 0, np.zeros(1))
-                branch = trace(problem, heading, self.ledger, both_ways=False)
-                for value in self.window.spread(0, 2)[[0, -1]]:
-                    found += filter(None, entering := list(branch.crossings(0, value)))
-                    if None in entering:
-                        self.ledger.doubt("cycle", self.window.theta(value), PASSED)
+            for problem, heading in _born_at(event, wide.window, CyclePath):
+                with suppress(Lost):
+                    branch = trace(problem, heading, self.ledger, both_ways=False)
+                    for value in self.window.spread(0, 2)[[0, -1]]:
+                        found += cycles_crossing(branch, self.window.theta(value), value)
+                    break
+            else:
+                self._unfollowed.append((event, _NOT_FOLLOWED))
         return found
 
     def _follow_equilibria_at(self, values: np.ndarray) -> None:
         for sample in equilibria_at(self.system, self._thetas(values), self.scale):
             for equilibrium in sample:
                 if not equilibrium.isolated:
-                    if all(doubt.reason != _NOT_ISOLATED for doubt in self.ledger.doubts):
-                        self.ledger.doubt("equilibrium", equilibrium.theta, _NOT_ISOLATED)
+                    self.ledger.doubt_once("equilibria", equilibrium.theta, NOT_ISOLATED)
                     continue
                 try:
                     self._follow(self.equilibria, self._steady_branch(equilibrium))
@@ -226,7 +231,7 @@ class Line:
                             self._descend(kept, doublings)
                     break
             else:
-                self._unfollowed.append((event, "the cycles born here could not be followed"))
+                self._unfollowed.append((event, _NOT_FOLLOWED))
 
     def _images(self, branch: Curve) -> list[Curve]:
         """A branch, and its mirror image if it is known to have one."""
@@ -237,24 +242,24 @@ class Line:
 
     def _newborn(self, event: Event, side: int) -> Iterator[tuple[Problem, np.ndarray]]:
         """Guesses, ever closer to an event, at a cycle born there; each with its heading."""
-        for amplitude in np.array([20, 3, 0.3]) * SMALLEST_CYCLE:
+        if event.sideways is None:
+            yield from _born_at(event, self.window, CycleBranch)
+            return
+        for amplitude in _AMPLITUDES:
             with suppress(Lost):
-                if event.sideways is not None:
-                    parent, heading = (
-                        CycleBranch(event.solution, self.window),
-                        side * event.sideways,
-                    )
-                    guess = parent.solution(parent.start + 4 * amplitude * heading)
-                    yield CycleBranch(guess, self.window), heading
-                else:
-                    born = from_hopf if event.kind == "hopf" else from_doubling
-                    guess, outward = born(event.solution, amplitude)
-                    problem = CycleBranch(guess, self.window)
-                    yield problem, problem.packed(outward, 0, np.zeros(1))
+                parent, heading = CycleBranch(event.solution, self.window), side * event.sideways
+                guess = parent.solution(parent.start + 4 * amplitude * heading)
+                yield CycleBranch(guess, self.window), heading
 
     def _keep(self, curves: list[Curve], curve: Curve) -> Curve | None:
+        """The curve, unless it is known. One that is only mostly known may have new events."""
+        known = len(self.events)
         self._note(curve.events)
-        return curve if add_if_new(curves, curve) else None
+        if not add_if_new(curves, curve):
+            if len(self.events) == known:
+                return None
+            curves.append(curve)
+        return curve
 
     def _note(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -311,6 +316,27 @@ _BORN_AT = {
     End.HALVED: "period_doubling",
     End.BRANCH_POINT: "branch_point_of_cycles",
 }
+
+
+def _born_at(
+    event: Event, window: Window, sort: type[CyclePath]
+) -> Iterator[tuple[Problem, np.ndarray]]:
+    """As `Line._newborn`, at a Hopf point or a period doubling."""
+    born = from_hopf if event.kind == "hopf" else from_doubling
+    for amplitude in _AMPLITUDES:
+        with suppress(Lost):
+            guess, outward = born(event.solution, amplitude)
+            problem = sort(guess, window)
+            yield problem, problem.packed(outward, 0, np.zeros(1))
+
+
+def cycles_crossing(branch: Curve, theta: np.ndarray, value: float) -> list[Cycle]:
+    """Those of a branch at one value of its parameter. One that is lost is doubted at `theta`."""
+    found = list(branch.crossings(0, value))
+    if None in found:
+        ledger = branch.arms[0][0].solution.face.system.ledger
+        ledger.doubt("cycle", theta, "one was passed but not located")
+    return list(filter(None, found))
 
 
 def beyond_tip(last: Point) -> Any:

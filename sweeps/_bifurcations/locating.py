@@ -18,6 +18,9 @@ _LOCAL = 0.02  # of a bracket: over a shorter stretch a secant is as good as the
 class Jump(Lost):
     """A function changes sign by a jump or a pole, so it has no zero."""
 
+    def __init__(self, place: float) -> None:
+        self.place = place
+
 
 def events_between(before: Point, after: Point) -> Iterator[Event | Doubt]:
     problem, step = before.problem, None
@@ -187,5 +190,5 @@ def sign_change(
     except (ValueError, RuntimeError) as error:
         raise Lost from error
     if not abs(values[root]) <= 1e-3 * max(abs(values[a]), abs(values[b])):
-        raise Jump
+        raise Jump(root)
     return root

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweeps._bifurcations.continuation import Event, Point, Problem, tangent_at
+from sweeps._bifurcations.continuation import Event, Lost, Point, Problem, tangent_at
 from sweeps._bifurcations.locating import Step
 from sweeps._bifurcations.multipliers import (
     DOUBLING,
@@ -11,6 +11,7 @@ from sweeps._bifurcations.multipliers import (
     TORUS,
     HasMultipliers,
     critical_pair,
+    crossings,
     indicator,
     indicators,
     unexplained,
@@ -85,6 +86,8 @@ class MultiplierBranch(Problem):
             z = step.root(lambda z: crossing(self.solution(z)), at_ends)
         orbit = self.solution(z)
         if test == TORUS and critical_pair(orbit.multipliers)[0].imag == 0:
+            if crossings(*ends) > step.before.flips(step.after)[:TORUS].sum():
+                raise Lost  # they turned real, and two crossings on one side cancelled
             return None
         return Event(_KINDS[min(test, INVASION)], orbit, test)
 

@@ -34,11 +34,15 @@ def indicators(cycle: HasMultipliers, guilds: list[np.ndarray]) -> np.ndarray:
     return np.where(np.abs(values) > _ROUNDING, values, 0)
 
 
+def crossings(before: Point, after: Point) -> int:
+    """How many multipliers crossed the unit circle."""
+    logs = [np.log(np.abs(point.solution.multipliers)) for point in (before, after)]
+    return int(np.count_nonzero((logs[0] * logs[1] < 0) & (np.abs(logs).min(0) > _ROUNDING)))
+
+
 def unexplained(before: Point, after: Point) -> bool:
     """Whether more multipliers crossed the unit circle than the tests account for."""
-    logs = [np.log(np.abs(point.solution.multipliers)) for point in (before, after)]
-    crossed = np.count_nonzero((logs[0] * logs[1] < 0) & (np.abs(logs).min(0) > _ROUNDING))
-    return bool(crossed > before.flips(after)[:INVASION] @ [1, 1, 2])
+    return bool(crossings(before, after) > before.flips(after)[:INVASION] @ [1, 1, 2])
 
 
 def critical_pair(multipliers: np.ndarray) -> np.ndarray:

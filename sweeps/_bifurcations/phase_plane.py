@@ -7,11 +7,11 @@ import jax
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from sweeps._bifurcations.connections import separatrices
 from sweeps._bifurcations.kernels import numerics
 from sweeps._bifurcations.levels import Level
 from sweeps._bifurcations.return_map import wander
 from sweeps._bifurcations.roots import equilibria_at
+from sweeps._bifurcations.separatrix import separatrices
 from sweeps._bifurcations.system import System, joined
 from sweeps._errors import InputError
 from sweeps._model.field import rates

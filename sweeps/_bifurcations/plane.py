@@ -34,6 +34,7 @@ _LINES = 9  # across each parameter; every other one is searched for cycles and 
 # Of the multiplier's logarithm. On the branch point itself, the cycle's equations are singular.
 BESIDE_BRANCH_POINT = -1e-5
 _TOUCHING = 1e-3  # of the window
+_BEFORE_TAKENS = 0.02, 0.005, 0.06  # of the window: where its homoclinic curve is sought, in turn
 
 
 class Plane:
@@ -92,8 +93,7 @@ class Plane:
         if thorough and CONNECTIONS & set(self.kinds):
             line.find_connections()
         for doubt in line.doubts():
-            if doubt.reason != CASCADE or all(d.reason != CASCADE for d in self.ledger.doubts):
-                self.ledger.doubts.append(doubt)
+            (self.ledger.doubt_once if doubt.reason == CASCADE else self.ledger.doubt)(*doubt)
         axis = 1 - self.window.free.index(window.free[0])
         return [(event, axis) for event in line.events]
 
@@ -156,13 +156,23 @@ class Plane:
     def _homoclinic_beside(self, arm: list[Point]) -> None:
         """Search across a Hopf curve a little before it ends in a Bogdanov-Takens point."""
         places = np.array([point.values for point in arm]) / self.window.width
-        point = arm[np.abs(np.linalg.norm(places - places[-1], axis=1) - 0.02).argmin()]
-        axis = point.steepest_axis
-        line = self.line_type(self.system, self.scale, self.window.line(1 - axis, point.values))
-        line.follow_equilibria()
-        line.find_connections()
-        for event in line.events:
-            self._follow(event, axis)
+        distances = np.linalg.norm(places - places[-1], axis=1)
+        for distance in _BEFORE_TAKENS if self.system.planar else ():
+            point = arm[np.abs(distances - distance).argmin()]
+            axis = point.steepest_axis
+            window = self.window.line(1 - axis, point.values)
+            line = self.line_type(self.system, self.scale, window)
+            line.follow_equilibria()
+            line.find_connections()
+            for event in line.events:
+                self._follow(event, axis)
+            self.ledger.doubts += line.doubts()
+            curves = (curve for kind in CONNECTIONS for curve in self.curves[kind])
+            if any(self._touches(arm[-1].solution, c, 2 * distance) for c in curves):
+                return
+        remedy = "narrow the window" if self.system.planar else "they are followed only in a plane"
+        reason = f"no curve was found from this Bogdanov-Takens point: {remedy}"
+        self.ledger.doubt("homoclinic", arm[-1].solution.theta, reason)
 
     def _fold_of_cycles_from(self, point: Equilibrium) -> None:
         ends = [arm[-1] for curve in self.curves["fold_of_cycles"] for arm in curve.arms]
@@ -216,11 +226,11 @@ class Plane:
                 if curve.ends[k] == End.STUCK and any(self._touches(last, o) for o in others):
                     curve.ends[k] = End.MEETS
 
-    def _touches(self, solution: Any, curve: Curve) -> bool:
+    def _touches(self, solution: Any, curve: Curve, within: float = _TOUCHING) -> bool:
         values = self.window.values(solution.theta)
         offsets = (np.array([p.values for p in curve.points]) - values) / self.window.width
         for a, b in pairwise(offsets):
             share = np.clip(-a @ (b - a) / ((b - a) @ (b - a) + 1e-300), 0, 1)
-            if np.linalg.norm(a + share * (b - a)) < _TOUCHING:
+            if np.linalg.norm(a + share * (b - a)) < within:
                 return True
         return False

@@ -44,13 +44,15 @@ class ReturnMap:
             for inner, outer in _brackets(shift, distances):
                 try:
                     distance = sign_change(shift, inner, outer, 1e-9 * outer)
-                except Jump:
-                    continue
+                except Jump as jump:
+                    distance = jump.place
+                    if not abs(shift(distance)) < _NOISE:  # else noise only looked like a jump
+                        continue
                 except Lost:
                     reason = "the return map has a fixed point that was not located"
                     self.face.system.ledger.doubt("cycle", self.theta, reason)
-                else:
-                    yield self.centre + np.array([distance, 0]), self.laps[direction, distance][1]
+                    continue
+                yield self.centre + np.array([distance, 0]), self.laps[direction, distance][1]
 
     def _distances(self) -> list[float]:
         """Close together near the equilibrium, even across the box, and sparse beyond it."""

@@ -4,7 +4,6 @@ On a face the equations are the growth rates per capita, which have no roots on 
 distract the iteration. Rounds of fresh starts continue until one finds nothing new.
 """
 
-import warnings
 from itertools import chain, combinations, islice
 from typing import NamedTuple
 
@@ -17,7 +16,17 @@ from sweeps._bifurcations.system import Face, System
 MOST_FACES = 4096
 _ROWS_PER_BLOCK = 50_000
 _ROUNDS = 7
+_SINGULAR_BLUR = 1e-6  # rounding error moves a root so far only if its Jacobian is all but singular
 _MOST_SINGULAR = 6  # more singular roots than this on one face are samples of a continuum
+NOT_ISOLATED = (
+    "not isolated, and left out: if the model conserves a sum, give Model an initial= to set its "
+    "level, and use any other conserved quantity to remove one state"
+)
+_STILL_COMING = "more were still turning up: narrow the box"
+_TOO_MANY_FACES = (
+    f"too many faces to search: only the {MOST_FACES} with the fewest species present or the "
+    "fewest absent were"
+)
 
 
 class Equilibrium(NamedTuple):
@@ -82,6 +91,8 @@ class Search:
         self.scale, self.low, self.high = system.boxes(thetas)
         self.low = np.where(system.species, 0, self.low)
         self.faces = _faces(system.species)
+        if len(self.faces) < 2 ** int(system.species.sum()):
+            system.ledger.doubt_once("equilibria", thetas[0], _TOO_MANY_FACES)
         self.sobol = qmc.Sobol(system.n, rng=0).random(2**14)
         self.rare = np.random.default_rng(0).random(self.sobol.shape) < 0.3
 
@@ -90,7 +101,11 @@ class Search:
         size = max(1, _ROWS_PER_BLOCK // starts)
         cells = np.arange(len(self.thetas))
         blocks = [self._search(cells[i : i + size]) for i in range(0, len(cells), size)]
-        roots = self._isolated(_stacked(blocks))
+        roots = _stacked(blocks)
+        if (crowded := _on_continuum(roots)).any():
+            theta = self.thetas[roots.cell[crowded][0]]
+            self.system.ledger.doubt_once("equilibria", theta, NOT_ISOLATED)
+        roots = roots.take(~crowded)
         return roots.take(np.lexsort([*np.round(roots.x, 9).T[::-1], roots.cell]))
 
     def eigenvalues(self, roots: Roots) -> np.ndarray:
@@ -138,8 +153,11 @@ class Search:
             count = np.bincount(rounds[0].cell - cells[0], minlength=len(cells))
             busy = np.flatnonzero((count > known) | (turn == 0))
             known, used = count, used + counts.max()
-            if not busy.size or len(self._isolated(rounds[0], warn=False).cell) < count.sum():
+            if not busy.size or _on_continuum(rounds[0]).any():
                 break
+        else:
+            for theta in self.thetas[cells[busy]]:
+                self.system.ledger.doubt("equilibria", theta, _STILL_COMING)
         return rounds[0]
 
     def _survey(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -202,20 +220,6 @@ class Search:
             left = left[(apart > roots.blur[left] + roots.blur[leader]).any(1)]
         return roots.take(np.sort(np.concatenate(kept)))
 
-    def _isolated(self, roots: Roots, warn: bool = True) -> Roots:
-        singular = roots.blur.max(1) >= 1e-6
-        _, group = np.unique(np.column_stack(roots[:2])[singular], axis=0, return_inverse=True)
-        crowded = np.zeros_like(singular)
-        crowded[singular] = np.bincount(group)[group] > _MOST_SINGULAR
-        if warn and crowded.any():
-            warnings.warn(
-                "Some equilibria are not isolated and are left out; if the model conserves a "
-                "sum, give Model an initial= to set its level, and use any other conserved "
-                "quantity to remove one state.",
-                stacklevel=2,
-            )
-        return roots.take(~crowded)
-
     def _evaluate(
         self, cell: np.ndarray, mode: np.ndarray, w: np.ndarray
     ) -> tuple[np.ndarray, ...]:
@@ -228,6 +232,14 @@ def sorted_eigenvalues(matrix: np.ndarray) -> np.ndarray:
     """By falling real part, and then by falling imaginary part."""
     finite = np.where(np.isfinite(matrix), matrix, 0)
     return -np.sort(-np.linalg.eigvals(finite).astype(complex))
+
+
+def _on_continuum(roots: Roots) -> np.ndarray:
+    singular = roots.blur.max(1) >= _SINGULAR_BLUR
+    _, group = np.unique(np.column_stack(roots[:2])[singular], axis=0, return_inverse=True)
+    crowded = np.zeros_like(singular)
+    crowded[singular] = np.bincount(group)[group] > _MOST_SINGULAR
+    return crowded
 
 
 def _within_face(jacobian: np.ndarray, absent: np.ndarray) -> np.ndarray:
@@ -247,12 +259,6 @@ def _faces(species: np.ndarray) -> np.ndarray:
     count = len(indices)
     sizes = sorted(range(count + 1), key=lambda size: min(size, count - size))
     subsets = chain.from_iterable(combinations(indices, size) for size in sizes)
-    if 2**count > MOST_FACES:
-        warnings.warn(
-            f"{count} species have too many faces to search: only the {MOST_FACES} with the fewest "
-            "species present or the fewest absent are searched.",
-            stacklevel=2,
-        )
     return np.array(
         [np.isin(range(len(species)), absent) for absent in islice(subsets, MOST_FACES)]
     )

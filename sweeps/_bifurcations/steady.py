@@ -120,11 +120,6 @@ class Branch(Steady):
         growth = _real_parts(self.spectrum(z))
         return np.concatenate([singular, growth, self.invasion_rates(z)])
 
-    def kind(self, test: int, z: np.ndarray) -> str | None:
-        if test >= 2 + self.face.n:
-            return "transcritical"
-        return "hopf" if _rotates(self.spectrum(z), test - 2) else None
-
     def ambiguous(self, before: Point, after: Point) -> bool:
         """A fold, a branch point and a Hopf point can each hide another in the same step."""
         real = before.flips(after)[:2].sum()
@@ -163,8 +158,15 @@ class Branch(Steady):
             return Event(crossing.name(z), crossing.solution(z))
         if test == 1:
             return Event("fold", self.solution(step.turning_point()))
-        event = super().event(test, step)
-        return event and event._replace(test=test - 2 - self.face.n)  # the guild, if not negative
+        z = step.root(lambda z: self.tests(z, step.before.tangent)[test])
+        guild, values = test - 2 - self.face.n, self.spectrum(z)
+        if guild >= 0:
+            return Event("transcritical", self.solution(z), guild)
+        if _rotates(values, test - 2):
+            return Event("hopf", self.solution(z))
+        if _rotates(values.conj(), test - 2) or step.before.flips(step.after)[:2].any():
+            return None  # the other of a pair, or the real eigenvalue of a fold or branch point
+        raise Lost
 
 
 class ScannedBranch(Branch):

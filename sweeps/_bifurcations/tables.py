@@ -38,6 +38,11 @@ def system_of(model: Model, thetas: np.ndarray) -> System:
     return system
 
 
+def varied(thetas: np.ndarray) -> tuple[int, ...]:
+    """The numbers of the parameters that differ between cells."""
+    return tuple(np.flatnonzero(np.ptp(thetas, axis=0)).tolist())
+
+
 def by_slot(grid: Grid, cell: np.ndarray, columns: Columns, count: str) -> xr.Dataset:
     """A dataset with a slot for each row of the columns, whose cells must be sorted."""
     counts = np.bincount(cell, minlength=grid.cell_count)

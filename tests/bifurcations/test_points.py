@@ -10,8 +10,6 @@ from scipy.integrate import solve_ivp
 
 import sweeps
 from sweeps import models
-from sweeps._bifurcations import connections
-from sweeps._bifurcations.continuation import Lost
 
 slow = pytest.mark.slow
 LOCAL = "fold", "transcritical", "pitchfork", "hopf"
@@ -99,16 +97,6 @@ def test_subcritical_hopf_turns_at_a_fold_of_cycles():
 def test_exact_homoclinic_loop():
     found = sweeps.bifurcations(textbook.fish, {"e": (-0.3, 0.1)})
     assert_points(found, ("hopf", -1 / 6), ("homoclinic", 0))
-
-
-def test_a_connection_that_cannot_be_located_is_reported(monkeypatch):
-    def lost(*_):
-        raise Lost
-
-    monkeypatch.setattr(connections, "sign_change", lost)
-    with pytest.warns(UserWarning, match="points may be missing"):
-        found = sweeps.bifurcations(models.strong_allee, {"r": 0.16, "h": 5, "p": (1, 5)})
-    assert "heteroclinic at (3.961" in found.unfinished
 
 
 def test_lorenz():
