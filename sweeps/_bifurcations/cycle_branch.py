@@ -1,11 +1,12 @@
 """Branches of a flow's cycles in one parameter: their steps, their events and their ends."""
 
+from contextlib import suppress
 from typing import Self, cast
 
 import numpy as np
 
-from sweeps._bifurcations.continuation import End, Event, Lost, Point
-from sweeps._bifurcations.cycle import Cycle
+from sweeps._bifurcations.continuation import End, Event, Lost, Point, solve, tangent_at
+from sweeps._bifurcations.cycle import TOLERANCE, Cycle
 from sweeps._bifurcations.locating import Step
 from sweeps._bifurcations.multiplier_branch import MultiplierBranch
 from sweeps._bifurcations.multipliers import FOLD
@@ -14,6 +15,8 @@ from sweeps._bifurcations.periodic import FLAT, MERGED, SMALLEST_CYCLE, Periodic
 SADDLE_FOCUS = "its folds have no end as it nears a saddle-focus, so the last were left out"
 _MOST_HALF_TURNS = 0.85  # that one step may add to a passage by a saddle-focus
 _MOST_FOLDS = 20  # that are listed in a row, of unstable cycles whose period grows
+_SURE_DRIFT = 1e-2  # far more than the error of any mesh
+_FINER = 1e-2  # of the usual tolerance, for a second opinion: it about doubles the mesh
 
 
 class CyclePath(Periodic):
@@ -44,6 +47,7 @@ class CycleBranch(CyclePath, MultiplierBranch):
     """Cycles in one parameter, and their bifurcations."""
 
     flat = FLAT
+    has_left_folds = False  # and has said so
 
     def reach(self, point: Point) -> float:
         """Each half turn more round a saddle-focus brings a fold, and two in a step cancel."""
@@ -52,22 +56,56 @@ class CycleBranch(CyclePath, MultiplierBranch):
         return min(self.longest_step, _MOST_HALF_TURNS / (turning + 1e-300))
 
     def moves(self, before: Point, after: Point) -> bool:
-        """A step towards a saddle-focus may end on a fold, where the branch only seems flat."""
+        """A step towards a saddle-focus may end on a fold, where the branch only seems flat.
+
+        At a fold the parameter turns and a multiplier passes through 1. One without the other is a
+        branch point, or else the error of the mesh, on which a canard wavers.
+        """
         on_fold = max(before.drift, after.drift) > 10 * FLAT and self.cycle.spiral > 0
-        return super().moves(before, after) or on_fold
+        if not (super().moves(before, after) or on_fold):
+            return False
+        if before.turns(after) == before.flips(after)[FOLD]:
+            return True
+        return all(cast(CycleBranch, p.problem).drift_holds(p) for p in (before, after))
+
+    def anchor(self, cycle: Cycle) -> np.ndarray:
+        self.confirmed: bool | None = None
+        return super().anchor(cycle)
+
+    def drift_holds(self, point: Point) -> bool:
+        """Whether the parameter drifts at the anchor much as it does on a finer mesh."""
+        if self.confirmed is None:
+            self.confirmed = True
+            with suppress(Lost):
+                if point.drift < _SURE_DRIFT:
+                    fine = Periodic(self.cycle.remeshed(_FINER * TOLERANCE), self.window)
+                    heading = fine.carried(point.tangent, self, self.cycle)
+                    slope = tangent_at(fine, solve(fine, fine.start, heading), heading)[-1]
+                    self.confirmed = bool(0.5 < slope / point.tangent[-1] < 2)
+        return self.confirmed
 
     def ambiguous(self, before: Point, after: Point) -> bool:
         return not self.wound_up and super().ambiguous(before, after)
 
     def triggered(self, before: Point, after: Point) -> list[int]:
-        """The last folds before a saddle-focus are smaller than the mesh's error."""
-        if self.wound_up or (not self.moves(before, after) and winds_for_ever(self.cycle)):
-            return []
-        return super().triggered(before, after)
+        return [] if self._passes_over(before, after) else super().triggered(before, after)
+
+    def _passes_over(self, before: Point, after: Point) -> bool:
+        """The last folds before a saddle-focus are smaller than the mesh's error.
+
+        A canard can be as flat and come as close, but only there does a step change stability.
+        """
+        if self.wound_up:
+            return True
+        winds = not self.moves(before, after) and winds_for_ever(self.cycle)
+        return winds and self.cycle.stable == after.solution.stable
 
     def unresolved(self, before: Point, after: Point) -> str | None:
         following = cast(CycleBranch, after.problem)
-        if following.wound_up and not self.wound_up and following.cycle.spiral:
+        winds_up = following.wound_up and following.cycle.spiral > 0
+        skips = not self.wound_up and before.flips(after).any() and self._passes_over(before, after)
+        if (winds_up or skips) and not self.has_left_folds:
+            following.has_left_folds = True
             return SADDLE_FOCUS
         return super().unresolved(before, after)
 

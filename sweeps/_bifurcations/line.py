@@ -252,14 +252,10 @@ class Line:
                 yield CycleBranch(guess, self.window), heading
 
     def _keep(self, curves: list[Curve], curve: Curve) -> Curve | None:
-        """The curve, unless it is known. One that is only mostly known may have new events."""
+        """The curve, unless it and all its events are known."""
         known = len(self.events)
         self._note(curve.events)
-        if not add_if_new(curves, curve):
-            if len(self.events) == known:
-                return None
-            curves.append(curve)
-        return curve
+        return curve if add_if_new(curves, curve, len(self.events) > known) else None
 
     def _note(self, events: Iterable[Event]) -> None:
         for event in events:

@@ -7,7 +7,7 @@ period grows near a saddle without disturbing the rest. This also fixes the phas
 
 from copy import copy
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -25,8 +25,17 @@ FLAT = 1e-6  # a drift that may be only the error of the mesh
 # A period has no bound once it grows by this factor while the parameters rest. They also rest at
 # each fold on the way to a homoclinic orbit, but only briefly.
 _OUTGROWN = 1.05
+_SAME_EXTENT = 0.02  # meanwhile a cycle keeps its extent within this share, as a canard does not
 MERGED = 0.02  # a `loop_gap` so small that the period is about to halve
 _DIFFERENCE = 1e-6
+
+
+class _Visit(NamedTuple):
+    """What is remembered of each cycle along a curve."""
+
+    period: float
+    extent: float  # without logarithms
+    values: np.ndarray
 
 
 class Periodic(Problem):
@@ -45,7 +54,7 @@ class Periodic(Problem):
         self.face, self.window, self.origin = near.face, window, near.nodes[0]
         self.guilds = near.guilds
         self.previous = near
-        self.history: tuple[tuple[float, np.ndarray], ...] = ()  # periods and parameters so far
+        self.history: tuple[_Visit, ...] = ()
         self.start = self.anchor(replace(near, free=window.free))
 
     def anchor(self, cycle: Cycle) -> np.ndarray:
@@ -71,17 +80,22 @@ class Periodic(Problem):
             raise Lost
         moved.previous, moved.settled, cycle = self.cycle, True, old.remeshed()
         z = moved.anchor(cycle)
-        moved.history = *self.history, (cycle.period, self.values(z).copy())
+        extent = np.ptp(self.face.to_x(cycle.points), axis=(0, 1)).max()
+        moved.history = *self.history, _Visit(cycle.period, extent, self.values(z).copy())
         if cycle is old:
             return moved, z, heading
-        points, logs = self.unpacked(heading)
-        places = old.places(times_of(cycle.mesh))
-        logs = logs[places[:, collocation.DEGREE // 2].astype(int)]
-        heading = moved.packed(collocation.evaluate(points, places), logs, self.values(heading))
+        heading = moved.carried(heading, self, old)
         # On the edge of the window the parameter must stay where it is.
         edge = (self.values(z) == self.window.low) | (self.values(z) == self.window.high)
         z = solve(moved, z, moved.along(int(edge.argmax())) if edge.any() else heading)
         return moved, moved.anchor(moved.solution(z)), heading
+
+    def carried(self, heading: np.ndarray, source: "Periodic", old: Cycle) -> np.ndarray:
+        """A heading in the unknowns of another problem, at its cycle `old`, on this one's mesh."""
+        points, logs = source.unpacked(heading)
+        places = old.places(times_of(self.cycle.mesh))
+        logs = logs[places[:, collocation.DEGREE // 2].astype(int)]
+        return self.packed(collocation.evaluate(points, places), logs, self.values(heading))
 
     def packed(
         self, points: np.ndarray, logs: np.ndarray | float, values: np.ndarray
@@ -171,8 +185,11 @@ class Periodic(Problem):
             falling = self.face.logged & (motion.mean(0) < 0)
             if (falling & (cycle.nodes.max(0) < -7)).any():
                 return End.EXTINCTION
-            growing = self._wander() < FLAT * (100 if stuck else 1)
-            if growing and self.stretch(point.tangent) > 0 and grazes_saddle(cycle):
+            if (
+                self._only_period_grows(stuck)
+                and self.stretch(point.tangent) > 0
+                and grazes_saddle(cycle)
+            ):
                 return End.INFINITE_PERIOD
         neutral = self.face.dimension > 2 and np.abs(cycle.multipliers - 1).min() < 0.05
         if neutral and cycle.loop_gap < min(MERGED if stuck else 0.005, self.previous.loop_gap):
@@ -185,13 +202,17 @@ class Periodic(Problem):
         crept = np.abs(before / self.values(self.units)).max() / (point.step + 1e-300)
         return bool(max(point.drift, crept / 10) < FLAT)
 
-    def _wander(self) -> float:
-        """How far, in units, the parameters have moved since the period was markedly shorter."""
-        periods, values = map(np.array, zip(*self.history))
+    def _only_period_grows(self, stuck: bool) -> bool:
+        """Whether parameters and extent have stood still since the period was markedly shorter."""
+        periods, extents, values = map(np.array, zip(*self.history))
         shorter = np.flatnonzero(periods * _OUTGROWN < self.cycle.period)
         if not shorter.size:
-            return np.inf
-        return float((np.ptp(values[shorter[-1] :], axis=0) / self.values(self.units)).max())
+            return False
+        since = slice(shorter[-1], None)
+        wander = (np.ptp(values[since], axis=0) / self.values(self.units)).max()
+        if stuck:
+            return bool(wander < 100 * FLAT)
+        return bool(wander < FLAT and np.ptp(extents[since]) < _SAME_EXTENT * extents[-1])
 
     def passed(self, before: Point, after: Point) -> End | None:
         old, new = (self.unpacked(z)[0][:, 0] for z in (before.z, after.arrival))

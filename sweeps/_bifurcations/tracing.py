@@ -238,14 +238,19 @@ def passes_through(curves: list[Curve], point: Point) -> bool:
     return lies_on(curves, point.problem, point.z, point.steepest_axis)
 
 
-def add_if_new(curves: list[Curve], curve: Curve) -> bool:
-    """Keep a curve unless most of it is known, and drop those that it covers."""
+def add_if_new(curves: list[Curve], curve: Curve, has_news: bool = False) -> bool:
+    """Keep a curve unless it is known, and drop those that it covers.
+
+    A few points stand for a curve, and so does each loose end, lest its doubt be lost.
+    """
 
     def covered(curve: Curve, others: list[Curve]) -> bool:
         points = curve.points
-        return all(passes_through(others, points[int(s * len(points))]) for s in (0.5, 0.15, 0.85))
+        loose = [arm[-1] for arm, end in zip(curve.arms, curve.ends) if not end.finished]
+        samples = [points[int(share * len(points))] for share in (0.5, 0.15, 0.85)]
+        return all(passes_through(others, point) for point in samples + loose)
 
-    if covered(curve, curves):
+    if not has_news and covered(curve, curves):
         return False
     curves[:] = [known for known in curves if not covered(known, [curve])] + [curve]
     return True

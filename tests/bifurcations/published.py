@@ -2,7 +2,9 @@
 
 The equations are text that is both Python and Fortran, so that AUTO solves the very same ones.
 `python scripts/benchmarks/auto.py --points` prints its values afresh. Those that move with its
-step are left out, and a homoclinic orbit is where its branch of cycles ends.
+step are left out, and a homoclinic orbit is where its branch of cycles ends. The last Hopf
+points of `two_reactions`, `li_rinzel` and `oregonator` are from SciPy with exact Jacobians, as AUTO
+has only six digits of the first two and steps over the third.
 """
 
 from dataclasses import dataclass, field
@@ -212,6 +214,66 @@ PROBLEMS = {
         },
         step=2,
         longest_period=5,
+    ),
+    "two_reactions": Problem(
+        "Doedel and Heinemann (1983)",
+        {"D": (0.15, 0.4)},
+        {"y": (0, 1), "z": (0, 1), "T": (0, 8)},
+        ["first - y", "first - second - z", "8 * (first + second) - 2.55 * T"],
+        {"first": "D * exp(T) * (1 - y)", "second": "0.04 * D * exp(T) * z"},
+        {
+            "hopf": [0.204184535, 0.229839041, 0.259957854, 0.346208522],
+            "fold_of_cycles": [0.213697369, 0.211903277, 0.224962066],
+        },
+        intervals=80,
+    ),
+    "wilson_cowan": Problem(
+        "Wilson and Cowan (1972)",
+        {"P": (0, 3)},
+        dict.fromkeys("EJ", (-0.1, 0.6)),
+        [
+            "(1 - E) * (1 / (1 + exp(1.3 * (4 - 16 * E + 12 * J - P))) - 1 / (1 + exp(5.2))) - E",
+            "(1 - J) * (1 / (1 + exp(2 * (3.7 - 15 * E + 3 * J))) - 1 / (1 + exp(7.4))) - J",
+        ],
+        points={
+            "fold": [1.08301594, 0.903197418],
+            "hopf": [1.90925266],
+            "homoclinic": [1.06574499],
+        },
+        step=0.002,
+        longest_period=200,
+    ),
+    "li_rinzel": Problem(
+        "Li and Rinzel (1994), with a pump of higher affinity",
+        {"ip": (0.2, 0.9)},
+        dict.fromkeys("Ch", (0, 1)),
+        [
+            "(6 * opened**3 + 0.11) * (2 - 1.185 * C) - 0.9 * C**2 / (C**2 + 0.051**2)",
+            "0.2 * (1.049 * (ip + 0.13) / (ip + 0.9434) * (1 - h) - C * h)",
+        ],
+        {"opened": "ip / (ip + 0.13) * C / (C + 0.08234) * h"},
+        {
+            "fold": [0.525588453, 0.478966641],
+            "hopf": [0.509784998, 0.857331024],
+            "fold_of_cycles": [0.509228455],
+            "homoclinic": [0.509228455],
+        },
+        intervals=150,
+        step=0.002,
+        longest_period=500,
+    ),
+    "oregonator": Problem(
+        "Field and Noyes (1974), scaled",
+        {"nu": (0.3, 3)},
+        {"x": (0, 1), "y": (0, 100), "z": (0, 1)},
+        [
+            "(0.0008 * y - x * y + x * (1 - x)) / 0.04",
+            "(nu * z - 0.0008 * y - x * y) / 0.0004",
+            "x - z",
+        ],
+        points={"hopf": [0.522613783, 2.25390321], "fold_of_cycles": [0.512644492, 2.30927923]},
+        intervals=100,
+        step=0.3,
     ),
     "brusselator": Problem(
         "Prigogine and Lefever (1968), with diffusion",
