@@ -39,22 +39,29 @@ def _tested(
     meanwhile: Meanwhile = lambda *_: None,
 ) -> Grouped:
     """What is found again at a tighter tolerance is tested in its turn, at a tighter one still."""
-    attractors, label = group(engine, problem, found)
+    (attractors, label), cell = group(engine, problem, found), found.case.cell
+
+    def regrouped(changed: np.ndarray) -> Grouped:
+        if not len(rows := np.flatnonzero(np.isin(cell, cell[changed]))):
+            return attractors, label
+        return _mended(attractors, label, rows, group(engine, problem, found[rows]))
+
     chaotic = _untested(attractors, label[trusted], Outcome.CHAOS)
     if len(rows := transient_chaos.uneven(problem, found, attractors, label, chaotic)):
         transient_chaos.prolong(engine, problem, found, rows)
-        rows = np.flatnonzero(np.isin(found.case.cell, found.case.cell[rows]))
-        attractors, label = _mended(attractors, label, rows, group(engine, problem, found[rows]))
+        attractors, label = regrouped(rows)
         chaotic = _untested(attractors, label[trusted], Outcome.CHAOS)
     suspects = transient_chaos.suspects(engine, problem, found, attractors, chaotic)
     in_doubt = attractors.case.cell[suspects]
     settled = attractors[~np.isin(attractors.case.cell, in_doubt)]
-    test = partial(transient_chaos.test, engine, problem, found, attractors, label, chaotic)
-    changed, _ = engine.cores.share(
-        [partial(test, suspects), partial(meanwhile, settled, in_doubt)]
-    )
-    if len(rows := np.flatnonzero(np.isin(found.case.cell, changed))):
-        attractors, label = _mended(attractors, label, rows, group(engine, problem, found[rows]))
+
+    def test_chaos() -> tuple[np.ndarray, np.ndarray]:
+        left = transient_chaos.outlast(engine, problem, found, label, suspects)
+        others = chaotic[~np.isin(attractors.case.cell[chaotic], cell[left])]
+        return left, transient_chaos.prove_finer(engine, problem, found, label, others)
+
+    (left, unproven), _ = engine.cores.share([test_chaos, partial(meanwhile, settled, in_doubt)])
+    attractors, label = regrouped(np.append(left, unproven))
 
     cycles = _untested(attractors, label[trusted], Outcome.CYCLE)
     again = np.isin(label, confirmation.refuted(engine, problem, attractors, cycles))
@@ -62,13 +69,15 @@ def _tested(
     again |= np.isin(label, confirmation.refuted_tori(engine, problem, attractors, tori))
     if again.any():
         confirmation.run_again(engine, problem, found, np.flatnonzero(again))
-    again[undecided.try_again(engine, problem, found, ~(trusted | again))] = True
+    # Where a finer run has just ended undecided, a second attempt would only repeat it.
+    spent = np.isin(cell, cell[unproven[found.fate.outcome[unproven] == Outcome.UNDECIDED]])
+    again[undecided.try_again(engine, problem, found, ~(trusted | again | spent))] = True
     if not again.any():
         return attractors, label
-    part = found[rows := np.flatnonzero(np.isin(found.case.cell, found.case.cell[again]))]
-    regrouped = _tested(engine, problem.finer, part, ~again[rows])
+    part = found[rows := np.flatnonzero(np.isin(cell, cell[again]))]
+    anew = _tested(engine, problem.finer, part, ~again[rows])
     found[rows] = part
-    return _mended(attractors, label, rows, regrouped)
+    return _mended(attractors, label, rows, anew)
 
 
 def _untested(attractors: Attractors, tested: np.ndarray, outcome: Outcome) -> np.ndarray:

@@ -120,9 +120,16 @@ def _holds(engine: Engine, finer: Problem, tori: Attractors) -> np.ndarray:
 
 
 def run_again(engine: Engine, problem: Problem, found: Attractors, rows: np.ndarray) -> None:
-    """Give these rows the fates that their starts have at a tighter tolerance."""
-    before = found.fate[rows]
-    fates = classify(engine, problem.finer, found.case[rows])
+    """Give these rows the fates that their starts have at a tighter tolerance.
+
+    One that has been through a chaotic transient goes on from its end. No tolerance would repeat
+    its path, and from its start the transient might be taken for chaos.
+    """
+    before, cases = found.fate[rows], found.case[rows]
+    cases.y[before.wandered] = before.y[before.wandered]
+    fates = classify(engine, problem.finer, cases)
+    fates.time += before.wandered * before.time
+    fates.wandered |= before.wandered
     if not problem.finer.can_be_finer:  # a cycle that could not be confirmed is not believed
         fates.give_up(fates.outcome == Outcome.CYCLE, Reason.NEAR_BIFURCATION)
     fates.steps += before.steps

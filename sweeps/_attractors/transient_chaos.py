@@ -31,26 +31,21 @@ def uneven(
     Some have then entered a window's narrow bands, or the set is intermittent. Either way the runs
     were too short to show it as it is in the end.
     """
-    rows = np.flatnonzero(np.isin(label, sets))
-    if not len(rows) or problem.settings.long_run <= problem.settings.chaos_steps:
-        return rows[:0]
-    rows = rows[np.lexsort((found.fate.lyapunov[rows], label[rows]))]
-    _, first, count = np.unique(label[rows], return_index=True, return_counts=True)
-    least, apart = found.fate[rows[first]], np.zeros(len(first), bool)
-    for other in found.fate[rows[first + count - 1]], attractors.fate[sets]:  # largest and pooled
+    if not len(sets) or problem.settings.long_run <= problem.settings.chaos_steps:
+        return sets[:0]
+    least, most = (found.fate[rows] for rows in _least_and_most_chaotic(found, label, sets))
+    apart = np.zeros(len(sets), bool)
+    for other in most, attractors.fate[sets]:  # the latter is pooled
         error = _UNEVEN_Z_SCORE * np.hypot(least.lyapunov_error, other.lyapunov_error)
         apart |= other.lyapunov - least.lyapunov > np.maximum(error, least.lyapunov)
-    return np.sort(rows[np.repeat(apart & (count <= _MOST_ORBITS), count)])
+    few = np.bincount(label[label >= 0])[sets] <= _MOST_ORBITS
+    return np.flatnonzero(np.isin(label, sets[apart & few]))
 
 
 def prolong(engine: Engine, problem: Problem, found: Attractors, rows: np.ndarray) -> None:
     """Give these chaotic orbits the Lyapunov run of a small sweep, from where their own ended."""
     patient = problem.having(max_steps=problem.settings.long_budget)
-    ends = _run_on(engine, patient, found[rows], problem.settings.long_run)
-    ends.time += found.fate.time[rows]
-    ends.steps += found.fate.steps[rows]
-    ends.wandered[:] = True
-    found.fate[rows] = ends
+    _continue(found, rows, _run_on(engine, patient, found[rows], problem.settings.long_run))
 
 
 def suspects(
@@ -71,33 +66,29 @@ def suspects(
     return chaotic[suspect | _holds_a_sink(engine, problem, sets)]
 
 
-def test(
-    engine: Engine,
-    problem: Problem,
-    found: Attractors,
-    attractors: Attractors,
-    label: np.ndarray,
-    chaotic: np.ndarray,
-    in_doubt: np.ndarray,
+def outlast(
+    engine: Engine, problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndarray
 ) -> np.ndarray:
-    """Run the sets `in_doubt` on for long, and the rest briefly at a tighter tolerance.
-
-    Returns the cells in which a fate of `found` was changed.
-    """
-    settings, grouped = problem.settings, (found, label)
-    budget = settings.long_budget
-    steps = min(_LONGER * settings.chaos_steps, int(_MOST_OF_BUDGET * budget))
+    """Run these sets on for long. Returns the rows of `found` that were given a new fate."""
+    settings = problem.settings
+    steps = min(_LONGER * settings.chaos_steps, int(_MOST_OF_BUDGET * settings.long_budget))
     if not problem.system.discrete:  # finer steps must cover as much time
         steps = int(steps * settings.step_ratio(max(DEFAULT_RTOL / settings.rtol, 1)))
-    changed = _run_sets_on(engine, problem.having(max_steps=budget), *grouped, in_doubt, steps)
+    patient = problem.having(max_steps=settings.long_budget)
+    return _run_sets_on(engine, patient, found, label, sets, steps)
+
+
+def prove_finer(
+    engine: Engine, problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndarray
+) -> np.ndarray:
+    """As `outlast`, but at a tighter tolerance, and only until chaos shows again."""
     if not problem.can_be_finer:
-        return changed
-    others = chaotic[~np.isin(attractors.case.cell[chaotic], changed)]
+        return sets[:0]
     # A set that only seeds have reached gets no more patience than they did.
-    seeded, brief = attractors.count[others] == 0, problem.having(max_steps=settings.seed_budget)
-    for own, sets in (problem, others[~seeded]), (brief, others[seeded]):
-        changed = np.append(changed, _run_sets_on(engine, own.finer, *grouped, sets, 1))
-    return changed
+    reached = np.isin(sets, label[found.count > 0])
+    brief = problem.having(max_steps=problem.settings.seed_budget)
+    parts = (problem.finer, sets[reached]), (brief.finer, sets[~reached])
+    return np.concatenate([_run_sets_on(engine, own, found, label, part, 1) for own, part in parts])
 
 
 def _run_sets_on(
@@ -108,31 +99,46 @@ def _run_sets_on(
     sets: np.ndarray,
     steps: int,
 ) -> np.ndarray:
-    """One orbit that leaves a set shows that it is no attractor, so the others are run on too."""
+    """One orbit that leaves a set shows that it is no attractor, so the others are run on too.
+
+    One that ends undecided leaves the whole set so, since the others could only repeat its run.
+    """
     if not len(sets):
         return sets
-    witnesses = _least_chaotic(found, label, sets)
+    witnesses, _ = _least_and_most_chaotic(found, label, sets)
     later = _first_to_leave(engine, problem, found[witnesses], steps)
     left = later.outcome != Outcome.CHAOS
     if not len(rows := np.flatnonzero(np.isin(label, sets[left]))):
         return rows
-    ends, leaders = found.fate[rows], np.searchsorted(rows, witnesses[left])
-    ends[leaders] = later[left]
-    if len(others := np.delete(np.arange(len(rows)), leaders)):
+    ends, own = found.fate[rows], later[np.searchsorted(sets, label[rows])]
+    ends.time[:], ends.steps[:] = 0, 0
+    leads, unclear = np.isin(rows, witnesses), own.outcome == Outcome.UNDECIDED
+    ends.give_up(unclear, own.reason[unclear])
+    ends[leads] = own[leads]
+    if (others := ~leads & ~unclear).any():
         budget = problem.settings.max_steps
         ends[others] = _first_to_leave(engine, problem, found[rows[others]], budget)
     ends.give_up(ends.outcome == Outcome.CHAOS, Reason.LONG_CHAOTIC_TRANSIENT)
+    _continue(found, rows, ends)
+    return rows
+
+
+def _continue(found: Attractors, rows: np.ndarray, ends: Fates) -> None:
+    """Give these chaotic rows the fates of their sequels."""
     ends.time += found.fate.time[rows]
     ends.steps += found.fate.steps[rows]
+    ends.wandered[:] = True
     found.fate[rows] = ends
-    return found.case.cell[rows]
 
 
-def _least_chaotic(found: Attractors, label: np.ndarray, sets: np.ndarray) -> np.ndarray:
-    """On each of these ascending sets, the row that is likeliest to have entered a window."""
+def _least_and_most_chaotic(
+    found: Attractors, label: np.ndarray, sets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two rows on each of these ascending sets. The first is likeliest to have entered a window."""
     rows = np.flatnonzero(np.isin(label, sets))
     rows = rows[np.lexsort((found.fate.lyapunov[rows], label[rows]))]
-    return rows[np.unique(label[rows], return_index=True)[1]]
+    _, first, count = np.unique(label[rows], return_index=True, return_counts=True)
+    return rows[first], rows[first + count - 1]
 
 
 def _first_to_leave(engine: Engine, problem: Problem, found: Attractors, steps: int) -> Fates:

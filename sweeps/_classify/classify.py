@@ -8,7 +8,7 @@ import numpy as np
 
 from sweeps._backend.queues import OnHost, work_off
 from sweeps._backend.records import Form, Records
-from sweeps._classify import phases, spectrum
+from sweeps._classify import lyapunov, phases, spectrum
 from sweeps._classify.degenerate import judge_degenerate
 from sweeps._classify.drift import measure_drift
 from sweeps._classify.fates import Cases, Fates
@@ -44,6 +44,9 @@ def classify(
         )
         orbit.turn_steps[:], orbit.stiff[:] = so_far.turn_steps, so_far.stiff
         orbit.duration[:] = np.nan_to_num(so_far.period)
+        if entry == Entry.ON_CHAOS:
+            step = so_far.time / so_far.steps
+            tables.lyapunov.view.length[:] = lyapunov.first_segment(so_far.lyapunov, step)
     _run(engine, problem, tables, lambda rows: report(len(rows)))
     return _fates(engine, problem, cases, tables, np.arange(len(cases)))
 

@@ -48,7 +48,7 @@ class Fates(Table):
     cloud: np.ndarray  # of objects: points on a torus or a chaotic set
     spectrum: np.ndarray  # has no columns unless it was asked for
 
-    def give_up(self, rows: np.ndarray, reason: Reason) -> None:
+    def give_up(self, rows: np.ndarray, reason: Reason | np.ndarray) -> None:
         """Make these undecided, where they are now."""
         old = self[rows]
         blank = self.blank(len(old), self.y.shape[1], self.spectrum.shape[1] > 0)

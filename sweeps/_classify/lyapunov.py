@@ -5,13 +5,14 @@ cycle, however long. An orbit whose tangent shrinks goes back to look for its pe
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from sweeps._classify import limits
 from sweeps._classify.criteria import ABSENT, DIMENSIONS_FOR_CHAOS
 from sweeps._classify.growth import MIN_Z_SCORE, Growth, contracts, is_steady, moves
 from sweeps._classify.segments import LONGEST_SEGMENT, moved, next_segment
-from sweeps._classify.state import LyapunovRun, Phase, Trajectory
+from sweeps._classify.state import Entry, LyapunovRun, Phase, Trajectory
 from sweeps._codes import Outcome, Reason
 from sweeps._dynamics.integrator import Statics
 from sweeps._dynamics.linear_algebra import norm
@@ -21,6 +22,7 @@ from sweeps._dynamics.trees import first_true, updated
 
 FIRST_DUE = 3000  # steps of transient, in which most orbits close or come to rest more cheaply
 FIRST_SEGMENT = 4096  # steps: some tens of loops, for a first exponent
+_FIRST_E_FOLDINGS = 10  # to expect of it, if the exponent is known; at a finer tolerance, 4
 _LEAST_TURNS = 5  # so far: an orbit that has made fewer may only be on its way
 _STILL_GROWING = 4  # segments in a row: such an orbit has no limit set yet
 _REFRESH = 1e-3  # of a generic direction is added, lest the tangent keep to an invariant subspace
@@ -49,6 +51,12 @@ def is_due(system: System, trajectory: Trajectory) -> Array:
     due = trajectory.recurrence.aperiodic & (orbit.useful_steps >= trajectory.lyapunov.due)
     due &= _LEAST_TURNS * orbit.turn_steps < orbit.useful_steps
     return due & (room >= DIMENSIONS_FOR_CHAOS) & (orbit.growing < _STILL_GROWING)
+
+
+def first_segment(exponent: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """For an orbit that was chaotic, and whose steps lasted so long. A shorter would show nothing."""
+    with np.errstate(all="ignore"):
+        return np.fmin(np.ceil(_FIRST_E_FOLDINGS / (exponent * step)), LONGEST_SEGMENT)
 
 
 def segment_steps(system: System, trajectory: Trajectory) -> Array:
@@ -118,6 +126,7 @@ def _missing_steps(trajectory: Trajectory, tally: LyapunovRun) -> Array:
     """Of the least run. An orbit's chances to leave a saddle go by e-foldings, not by steps."""
     least = trajectory.rules.chaos_steps
     slow = (tally.steps >= least) & (tally.growth < _FEW_E_FOLDINGS)
+    slow &= trajectory.case.entry == Entry.FRESH  # a test of a set is long already
     return jnp.where(slow, 2 * least, least) - tally.steps
 
 

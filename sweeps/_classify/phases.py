@@ -60,7 +60,7 @@ def start_phase(statics: Statics, *tables: Any) -> tuple[Any, ...]:
         recurrence={"miss_to_beat": 1, "closed": shooting.closure(system, trajectory.rules.rtol)},
         lyapunov={
             "due": lyapunov.FIRST_DUE,
-            "length": lyapunov.FIRST_SEGMENT,
+            "length": jnp.maximum(trajectory.lyapunov.length, lyapunov.FIRST_SEGMENT),
             "direction": generic_direction(system.size),
             "flat_span": jnp.nan,
             "low": jnp.inf,
