@@ -15,10 +15,12 @@ from sweeps._attractors.linking import (
 )
 from sweeps._attractors.register import Sketches
 from sweeps._backend.table import size
+from sweeps._codes import Outcome
 from sweeps._dynamics.system import System
 from sweeps._model.plan import Grid
 
 CLOSE = 0.06  # of the box: attractors of neighbouring cells this near are taken to be one
+_CROWDED = 3 * CLOSE  # with two so near, only an orbit can tell which it is
 TILE = 2**14  # cells that are in memory together
 
 
@@ -87,16 +89,35 @@ def obvious_targets(
     That is one close to it, for its size, with the same survivors, where neither has another near.
     """
     a, b = cellmates(found.cell)
-    near = distance(system, found[a], found[b]) < 3 * CLOSE
+    near = distance(system, found[a], found[b]) < _CROWDED
     crowded = np.zeros(len(found), bool)
     crowded[a[near]] = crowded[b[near]] = True
 
     which, target = residents(found.cell, cell)
     own, other = found[source[which]], found[target]
     swing = np.minimum(*(size(each.corners[:, 2] - each.corners[:, 0]) for each in (own, other)))
-    near = distance(system, own, other) < np.clip(0.2 * swing, CLOSE, 3 * CLOSE)
+    near = distance(system, own, other) < np.clip(0.2 * swing, CLOSE, _CROWDED)
     plain = near & (own.alive == other.alive).all(axis=1)
     plain &= ~crowded[source[which]] & ~crowded[target]
     targets = np.full(len(source), -1)
+    targets[which[plain]] = target[plain]
+    return targets
+
+
+def transcritical_targets(
+    system: System, sources: Sketches, known: Sketches, cell: np.ndarray
+) -> np.ndarray:
+    """For equilibria that are no sinks in `cell`: the `known` one that took over from each, or -1.
+
+    That is one close to it, with other survivors and no other attractor near. A seed would need
+    very long to get there, since the species that come or go are all but neutral.
+    """
+    which, target = residents(known.cell, cell)
+    own, other = sources[which], known[target]
+    apart = distance(system, own, other)
+    plain = (apart < CLOSE) & (other.outcome == Outcome.EQUILIBRIUM)
+    plain &= (own.alive != other.alive).any(axis=1)
+    plain &= np.bincount(which, apart < _CROWDED)[which] == 1
+    targets = np.full(len(sources), -1)
     targets[which[plain]] = target[plain]
     return targets

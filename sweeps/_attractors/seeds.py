@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sweeps._attractors.checks import group_and_test
-from sweeps._attractors.register import RowsInMemory
+from sweeps._attractors.neighbours import transcritical_targets
+from sweeps._attractors.register import RowsInMemory, Sketches
 from sweeps._attractors.table import Attractors
 from sweeps._classify.cases import make_cases
 from sweeps._classify.classify import classify, nearby_sinks
@@ -59,6 +60,32 @@ def run_seeds(
     earlier: KnownSeeds | None = None,
 ) -> tuple[Attractors, np.ndarray]:
     """The new attractors, and for each seed its row among the known and then the new."""
+    system, cases = problem.system, _cases(engine, plan, problem, sources, cells)
+    # An equilibrium may have moved by more than its basin is wide, so it is followed by Newton.
+    resting = np.flatnonzero(sources.fate.outcome == Outcome.EQUILIBRIUM)
+    sink, there = nearby_sinks(engine, problem, cases[resting])
+    fates = Fates.blank(len(cases), system.size, problem.settings.spectrum)
+    fates[resting[sink]] = there[sink]
+    target, gone = np.full(len(cases), -1), resting[~sink]
+    sketches = (Sketches.of(system, each) for each in (sources[gone], known))
+    target[gone] = transcritical_targets(system, *sketches, cells[gone])
+
+    rows = np.setdiff1d(np.flatnonzero(target < 0), resting[sink])
+    brief = replace(problem.having(max_steps=int(budget)), any_phase=True)
+    fates[rows] = (earlier.classify if earlier else classify)(engine, brief, cases[rows])
+    seeded = Attractors(cases, fates, np.zeros(len(cases), np.int64))
+    together = Attractors.concatenate([known, seeded])
+    attractors, label = group_and_test(engine, problem, together, trusted=len(known))
+    is_new = np.ones(len(attractors), bool)
+    is_new[label[: len(known)]] = False
+    row = np.append(len(known) + np.cumsum(is_new) - 1, -1)
+    row[label[: len(known)]] = np.arange(len(known))
+    return attractors[is_new], np.where(target >= 0, target, row[label[len(known) :]])
+
+
+def _cases(
+    engine: Engine, plan: Plan, problem: Problem, sources: Attractors, cells: np.ndarray
+) -> Cases:
     system = problem.system
     v = system.to_linear(sources.fate.y)
     generic = _NUDGE * generic_direction(system.size)
@@ -77,19 +104,4 @@ def run_seeds(
     if problem.totals is not None:
         totals = totals_for(problem, cases.theta)
         cases.y = engine.run(restore_totals, cases.y, cases.scale, *totals)
-    # An equilibrium may have moved by more than its basin is wide, so it is followed by Newton.
-    resting = np.flatnonzero(sources.fate.outcome == Outcome.EQUILIBRIUM)
-    sink, there = nearby_sinks(engine, problem, cases[resting])
-    cases.y[resting[sink]] = there.y[sink]
-
-    settings = replace(problem.settings, max_steps=int(budget))
-    brief = replace(problem, settings=settings, any_phase=True)
-    fates = (earlier.classify if earlier else classify)(engine, brief, cases)
-    seeded = Attractors(cases, fates, np.zeros(len(cases), np.int64))
-    together = Attractors.concatenate([known, seeded])
-    attractors, label = group_and_test(engine, problem, together, trusted=len(known))
-    is_new = np.ones(len(attractors), bool)
-    is_new[label[: len(known)]] = False
-    row = np.append(len(known) + np.cumsum(is_new) - 1, -1)
-    row[label[: len(known)]] = np.arange(len(known))
-    return attractors[is_new], row[label[len(known) :]]
+    return cases
