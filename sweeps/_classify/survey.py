@@ -63,6 +63,12 @@ class _Probe:
     def velocity(self, v: np.ndarray) -> np.ndarray:
         return self.engine.run(local.velocity, self.parameters, self.t, v)
 
+    def where_rare(self, index: int, density: float) -> tuple[np.ndarray, np.ndarray]:
+        """dv/dt with one population at this density, and its derivative by that population."""
+        own = np.broadcast_to(np.arange(self.v.shape[1]) == index, self.v.shape)
+        v = np.where(own, density, self.v)
+        return self.engine.run(local.differentiate, self.parameters, v, own * 1.0)
+
     def changes(self, delay: np.ndarray | float = 0) -> np.ndarray:
         return changes(self.engine, self.parameters, self.t + delay, self.v)
 
@@ -177,18 +183,15 @@ def _cancelling(probe: _Probe) -> tuple[int, ...]:
     """The populations whose rate, such as 1 - exp(-x), rounds away when they are rare."""
 
     def mismatch(index: int, density: float) -> np.ndarray:
-        v = probe.v.copy()
-        v[:, index] = density
-        rate, jacobian = probe.engine.run(local.linearise, probe.parameters, v)
-        slope = jacobian[:, index, index]
-        return abs(rate[:, index] / density - slope) / np.nanmax(
-            abs(slope), initial=np.finfo(float).tiny
-        )
+        rate, slopes = probe.where_rare(index, density)
+        largest = np.nanmax(abs(slopes[:, index]), initial=np.finfo(float).tiny)
+        return abs(rate[:, index] / density - slopes[:, index]) / largest
 
     return tuple(
         index
         for index in np.flatnonzero(probe.engine.system.logged).tolist()
-        if ((mismatch(index, _BELOW_ROUNDING) > _LOST) & (mismatch(index, _RARE) < _LINEAR)).any()
+        if (lost := mismatch(index, _BELOW_ROUNDING) > _LOST).any()
+        and (lost & (mismatch(index, _RARE) < _LINEAR)).any()
     )
 
 
@@ -196,15 +199,12 @@ def _steep(probe: _Probe) -> tuple[int, ...]:
     """The populations at whose 0 the field is finite, but has no finite slope or still takes."""
 
     def is_steep(index: int) -> bool:
-        v = np.tile(probe.v, (2, 1))
-        v[:, index] = np.repeat([_RARE, _VANISHING], len(probe.v))
-        twice = Parameters(*(np.concatenate([part, part]) for part in probe.parameters))
-        rate, jacobian = probe.engine.run(local.linearise, twice, v)
-        (rare, vanishing), slopes = np.split(rate, 2), np.split(size(jacobian[..., index]), 2)
+        rare, slopes = probe.where_rare(index, _RARE)
+        vanishing, last_slopes = probe.where_rare(index, _VANISHING)
         finite = not (size(vanishing) > _STEEPER * size(rare)).any()
         in_proportion = np.nanmax(abs(rare[:, index])) * _VANISHING / _RARE
         takes = vanishing[:, index] < -_STEEPER * in_proportion
-        return finite and bool((takes | (slopes[1] > _STEEPER * slopes[0])).any())
+        return finite and bool((takes | (size(last_slopes) > _STEEPER * size(slopes))).any())
 
     return tuple(filter(is_steep, np.flatnonzero(probe.engine.system.logged).tolist()))
 

@@ -1,5 +1,7 @@
 """The field and its Jacobian at a given point."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -44,3 +46,10 @@ def linearise(statics: Statics, parameters: Parameters, v: Values) -> tuple[Valu
 
     jacobian, rate = jax.jacfwd(twice, has_aux=True)(v)
     return rate, jacobian
+
+
+def differentiate(
+    statics: Statics, parameters: Parameters, v: Values, direction: Values
+) -> tuple[Values, Values]:
+    """dv/dt at time 0, and its derivative in one direction."""
+    return jax.jvp(partial(velocity, statics, parameters, jnp.zeros(())), (v,), (direction,))
