@@ -20,11 +20,9 @@ def exponentials(x: Array) -> Pair:
     """
     single, info = x.dtype == np.float32, np.finfo(x.dtype)
     whole = np.int32 if single else np.int64
-    # Adding this rounds to a whole number, and leaves it in the low bits.
-    shifter = 1.5 * 2.0**info.nmant
-    shifted = x * (1 / math.log(2)) + shifter
-    doublings = jnp.abs(shifted) - shifter  # without the abs, XLA would cancel the two
-    exponent = lax.bitcast_convert_type(shifted, whole) << info.nmant
+    doublings = jnp.round(x * (1 / math.log(2)))
+    # Adding this leaves a whole number in the low bits.
+    exponent = lax.bitcast_convert_type(doublings + 1.5 * 2.0**info.nmant, whole) << info.nmant
 
     rest = x - doublings * math.log(2)
     cosh, sinh = (_polynomial(terms, rest * rest) for terms in _series(3 if single else 5))

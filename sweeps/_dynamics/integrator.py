@@ -217,8 +217,8 @@ def _step_factor(error: Array, order: float) -> Array:
     """0.9 error^(-1 / 2 order), from 0.2 to 5. It is right to about 1%, which is plenty."""
     # The bits of a float, read as an integer, are nearly its logarithm.
     bits = lax.bitcast_convert_type(error.astype(np.float32), np.int32).astype(error.dtype)
-    log_error = (bits * 2.0**-23 - 126.94) * math.log(2)
-    quarter = jnp.clip(math.log(_SAFETY) / 4 - log_error / (8 * order), -0.4, 0.4)
+    rate = math.log(2) / (8 * order)  # of the factor's fourth root, for each doubling of the error
+    quarter = jnp.clip(math.log(_SAFETY) / 4 + 126.94 * rate - bits * (2.0**-23 * rate), -0.4, 0.4)
     return jnp.where(jnp.isnan(error), _AFTER_NAN, (1 + quarter * (1 + 0.5 * quarter)) ** 4)
 
 

@@ -224,13 +224,14 @@ class System:
         if self.has_inflows:  # the rate of one that is fed changes with its depth, but not so deep
             below = self.clipped(state[0], parameters) <= floor_of(dy.dtype)
             dy = jnp.where(self.logged & below, 0, dy)
-        dv = self.where_logged(v * dy, dy)
         if self.cancelling:
+            dv = self.where_logged(v * dy, dy)
             changes = dv, self.where_logged(-inverse * dy, jnp.zeros_like(dy))
             rate, tangents = _along(partial(self._rate, t, parameters), (v, inverse), changes)
             return jnp.concatenate([rate[None], tangents])
         field = partial(with_cheap_quotients, lambda u: self._field_at_zero_too(t, u, parameters))
-        linear, change = _along(field, (v * parameters.scale,), (dv * parameters.scale,))
+        u = v * parameters.scale
+        linear, change = _along(field, (u,), (self.where_logged(u, parameters.scale) * dy,))
         both = jnp.concatenate([linear[None], self.where_logged(change - linear * dy, change)])
         return both * (inverse * (1 / parameters.scale))
 
