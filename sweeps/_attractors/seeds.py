@@ -67,8 +67,8 @@ def run_seeds(
     fates = Fates.blank(len(cases), system.size, problem.settings.spectrum)
     fates[resting[sink]] = there[sink]
     target, gone = np.full(len(cases), -1), resting[~sink]
-    sketches = (Sketches.of(system, each) for each in (sources[gone], known))
-    target[gone] = transcritical_targets(system, *sketches, cells[gone])
+    old, new = (Sketches.of(system, each) for each in (sources[gone], known))
+    target[gone] = transcritical_targets(system, old, new, cells[gone])
 
     rows = np.setdiff1d(np.flatnonzero(target < 0), resting[sink])
     brief = replace(problem.having(max_steps=int(budget)), any_phase=True)

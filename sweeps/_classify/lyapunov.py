@@ -54,7 +54,7 @@ def is_due(system: System, trajectory: Trajectory) -> Array:
 
 
 def first_segment(exponent: np.ndarray, step: np.ndarray) -> np.ndarray:
-    """For an orbit that was chaotic, and whose steps lasted so long. A shorter would show nothing."""
+    """For an orbit that was chaotic, with steps of this duration. A shorter would show nothing."""
     with np.errstate(all="ignore"):
         return np.fmin(np.ceil(_FIRST_E_FOLDINGS / (exponent * step)), LONGEST_SEGMENT)
 

@@ -39,6 +39,18 @@ def test_the_order_of_an_axis_changes_nothing(cusp, monkeypatch):
     assert_same(sweep_cusp(shuffled).sortby(["a", "b"]), cusp)
 
 
+def test_an_equilibrium_keeps_its_branch_where_a_species_comes_in():
+    """Beside the state at y = 1, y invades for g > 0 and rests at g."""
+    model = sweeps.Model(
+        lambda t, u, p: (u[0] * (1 - u[0]), u[1] * (p.g - u[1]) * (u[1] - 0.6) * (u[1] - 1)),
+        ("x", "y"), {"g": 0}, {"x": (0, 1), "y": (0, 1.2)}, populations=True,
+    )  # fmt: skip
+    found = sweep(model, {"g": np.linspace(-0.03, 0.03, 4)}, 8)
+    y, branch = found.attractor_state.values[..., 1], found.attractor_branch.values
+    np.testing.assert_allclose(np.sort(y), [[0, 1], [0, 1], [0.01, 1], [0.03, 1]], atol=1e-9)
+    assert sorted(np.unique(branch[side]).tolist() for side in (y < 0.5, y > 0.5)) == [[0], [1]]
+
+
 PAIRS = st.lists(st.lists(st.integers(0, 9), min_size=2, max_size=2, unique=True), max_size=15)
 
 

@@ -10,6 +10,7 @@ from reading import describe, sweep, words
 from scipy.integrate import solve_ivp
 
 from sweeps import Model, models
+from sweeps._attractors import confirmation
 from sweeps._classify import classify
 
 slow = pytest.mark.slow
@@ -128,6 +129,21 @@ def test_a_large_sweep_does_not_keep_a_chaotic_transient():
     cells = dict(xr.Dataset({"p": ("cell", p), "q": ("cell", q)}))
     result = sweep(models.food_chain, cells, 4, **LARGE_MAP)
     assert set(words(result.outcome).ravel()) == {"cycle"}, describe(result)
+
+
+@slow
+def test_a_second_run_does_not_return_to_a_chaotic_transient(monkeypatch):
+    """By Taylor's method the exponent is 5e-3 at first, and under 3e-4 after t = 300,000."""
+    refuted = confirmation.refuted
+
+    def refute_at_first(engine, problem, attractors, cycles):
+        coarse = problem.settings.rtol > 1e-8
+        return cycles if coarse else refuted(engine, problem, attractors, cycles)
+
+    monkeypatch.setattr(confirmation, "refuted", refute_at_first)
+    cell = {"p": 5.945273631840796, "q": 3.5651741293532337}
+    result = sweep(models.food_chain, cell, 16, **LARGE_MAP)
+    assert (result.lyapunov < 1e-3).all(), describe(result)
 
 
 def test_chaos_is_tested_for_the_whole_time_though_in_many_short_runs():
