@@ -28,6 +28,7 @@ _SAME = 1e-4  # of that extent: a few times the error of interpolating between s
 _SAME_POINT = 1e-7  # on a cycle too small for a share of its extent to be told
 _ORBIT_ERROR = 10  # times that, which a period of plain integration may add
 _KEPT = 0.3  # of itself: a real gap changes by less under a tighter tolerance
+_PATIENCE = 4  # times the budget of a seed: a cycle that takes longer to find again has not stood
 _PERIODS = 2.1  # in which one cycle must come by the point of the other
 _STEP_MARGIN, _SPARE_STEPS = 2.5, 64  # times those of a period, and more
 _THINNEST = 1e-3  # of its extent: a narrower state is not magnified, with its noise
@@ -61,7 +62,8 @@ def _differ_by_errors(
     same = gap < _SIMILAR_ORBIT
     if not problem.can_be_finer or not len(rows := np.flatnonzero(same & (gap > _SAME))):
         return same
-    finer, both = problem.finer.having(spectrum=False), Fates.concatenate([a[rows], b[rows]])
+    both = Fates.concatenate([a[rows], b[rows]])
+    finer = problem.finer.having(spectrum=False, max_steps=problem.settings.seed_budget * _PATIENCE)
     starts = replace(cases[np.tile(rows, 2)], y=both.y)
     again = classify(engine, finer, starts, so_far=both, entry=Entry.ON_CYCLE)
     stands = (again.outcome == Outcome.CYCLE) & again.attracts

@@ -146,6 +146,7 @@ def _fates(
     fates.cloud[wide] = np.fromiter(map(np.copy, points), object, len(wide))
 
     spectrum.measure_equilibria(engine, problem, cases, fates)
+    spectrum.measure_invasions(engine, problem, cases, fates)
     spectrum.measure_volumes(engine, problem, cases, fates, np.flatnonzero(verdict.volume_unclear))
     spectrum.complete_exponents(engine, problem, cases, fates)
     if system.shifts:

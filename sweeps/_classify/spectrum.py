@@ -42,6 +42,24 @@ def measure_equilibria(engine: Engine, problem: Problem, cases: Cases, fates: Fa
     fates.set(rows, lyapunov=largest, lyapunov_error=0, attracts=largest < 0)
 
 
+def measure_invasions(engine: Engine, problem: Problem, cases: Cases, fates: Fates) -> None:
+    """See again whether a forced cycle attracts, where that turns on species that started at 0."""
+    zero = np.isneginf(cases.y).any(axis=1) & np.isfinite(cases.period)
+    rows = np.flatnonzero(zero & (fates.outcome <= Outcome.CYCLE) & ~fates.attracts)
+    if problem.system.has_inflows and len(rows):
+        _measure_in_linear_terms(engine, problem, cases, fates, rows)
+        fates.attracts[rows] = fates.lyapunov[rows] < -fates.lyapunov_error[rows]
+
+
+def _measure_in_linear_terms(
+    engine: Engine, problem: Problem, cases: Cases, fates: Fates, rows: np.ndarray
+) -> None:
+    """Absent populations that feed each other grow by their ratios, which the floor has erased."""
+    time = _CYCLE_TURNS * np.fmax(fates.period, cases.period)[rows]
+    largest = _spectrum(engine, problem, cases[rows], fates[rows], time)[:, 0]
+    fates.set(rows, lyapunov=largest, lyapunov_error=1 / time)
+
+
 def measure_volumes(
     engine: Engine, problem: Problem, cases: Cases, fates: Fates, rows: np.ndarray
 ) -> None:
@@ -104,8 +122,10 @@ def _spectrum(
 
 def measure_forced_exponents(engine: Engine, problem: Problem, cases: Cases, fates: Fates) -> None:
     """Fill in the largest exponent of each forced cycle that lacks its error, with a tangent."""
-    rows = np.flatnonzero(np.isfinite(cases.period) & np.isnan(fates.lyapunov_error))
-    if not len(rows):
+    lacking = np.isfinite(cases.period) & np.isnan(fates.lyapunov_error)
+    if (fed := lacking & np.isneginf(fates.y).any(axis=1) & problem.system.has_inflows).any():
+        _measure_in_linear_terms(engine, problem, cases, fates, np.flatnonzero(fed))
+    if not len(rows := np.flatnonzero(lacking & ~fed)):
         return
     if problem.system.discrete:
         start = on_limit_set(problem, cases[rows], fates[rows], fates.turn_steps[rows])

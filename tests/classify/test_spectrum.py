@@ -1,9 +1,11 @@
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from gauntlet import CASES, polar, square, system
 from reading import sweep
+from scipy.integrate import solve_ivp
 
-from sweeps import models
+from sweeps import Model, models
 
 
 def test_lorenz():
@@ -53,3 +55,29 @@ def test_closed_forms(name, spectrum, dimension):
     result = sweep(CASES[name]().model, initial=1, spectrum=True)
     np.testing.assert_allclose(result.lyapunov_spectrum[0], spectrum, atol=2e-3)
     np.testing.assert_allclose(result.kaplan_yorke, dimension, atol=2e-3)
+
+
+@pytest.mark.slow
+def test_a_seasonal_disease_with_stages_dies_out_at_its_floquet_exponent():
+    """The reference is SciPy's monodromy matrix of the exposed and the infectious."""
+
+    def field(t, u, p):
+        s, e, i = u
+        new = p.beta * (1 + 0.8 * jnp.cos(2 * np.pi * t)) * s * i
+        return 2 * (1 - s) - new, new - 3 * e, 3 * e - 2 * i
+
+    def exponent(beta):
+        def linear(t, rows):
+            gain = beta * (1 + 0.8 * np.cos(2 * np.pi * t))
+            return ([[-3, gain], [3, -2]] @ rows.reshape(2, 2)).ravel()
+
+        end = solve_ivp(linear, (0, 1), np.eye(2).ravel(), rtol=1e-10, atol=1e-12).y[:, -1]
+        return np.log(abs(np.linalg.eigvals(end.reshape(2, 2))).max())
+
+    betas, box = [0.5, 1.8, 2.5], dict.fromkeys("SEI", (0, 1))
+    model = Model(field, tuple(box), {"beta": 1}, box, forcing_period=1)
+    result = sweep(model, {"beta": betas}, [[0.5, 0, 0], [0.5, 0.1, 0.1]])
+    expected = np.array([*map(exponent, betas)])
+    np.testing.assert_allclose(result.lyapunov[:, 0], expected, rtol=1e-3)
+    np.testing.assert_allclose(result.lyapunov[:2, 1], expected[:2], rtol=1e-3)
+    assert result.attractor.values.tolist() == [[0, 0], [0, 0], [-1, 0]]
