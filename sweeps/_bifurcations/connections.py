@@ -14,7 +14,7 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.spatial import KDTree
 
 from sweeps._bifurcations.continuation import End, Equations, Lost, Point, Problem, differenced
-from sweeps._bifurcations.kernels import STEPS_PER_CALL
+from sweeps._bifurcations.integration import STEPS_PER_CALL
 from sweeps._bifurcations.return_map import crossing
 from sweeps._bifurcations.separatrix import MOST_PIECES, Separatrix
 from sweeps._bifurcations.window import Window

@@ -12,7 +12,7 @@ from sweeps._bifurcations.collocation import DEGREE, ends
 from sweeps._bifurcations.continuation import Lost
 from sweeps._bifurcations.cycle import Cycle, fewest_intervals, times_of
 from sweeps._bifurcations.cyclic import solve_cyclic
-from sweeps._bifurcations.kernels import STEPS_PER_CALL
+from sweeps._bifurcations.integration import STEPS_PER_CALL
 from sweeps._bifurcations.normal_forms import critical_pair
 from sweeps._bifurcations.roots import Equilibrium
 from sweeps._bifurcations.system import Face, Path, joined

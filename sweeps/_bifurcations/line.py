@@ -42,6 +42,8 @@ _MOST_TO_DOUBLE = 250  # intervals
 # and of such crowded points elsewhere only a few.
 _CROWDED, _MOST_CROWDED = 1e-4, 1  # a share of the window, and a number of points
 _BESIDE = 1e-3  # of the window: how far the last point of a branch may be from where it ends
+_SAME, _SAME_END = 1e-6, 1e-5  # of the window: the error of a located event, and of a branch's end
+_MIDDLE = 0.4913  # not a half, where a symmetric diagram has a bifurcation
 
 
 class Line:
@@ -64,7 +66,7 @@ class Line:
         self._follow_equilibria_at(self.window.spread(0, 9 if self.scan else 17))
         # A branch that lives only between two close events is missed by even samples.
         if self.events:
-            self._follow_equilibria_at(self._between_events(0.4913))
+            self._follow_equilibria_at(self._between_events(_MIDDLE))
 
     def follow_cycles_from_hopf(self, doublings: int) -> None:
         for event in list(self.events):
@@ -75,7 +77,7 @@ class Line:
         """From each Hopf point, from cycles found at sample values, and past their bifurcations."""
         self.follow_cycles_from_hopf(doublings)
         thetas = self._thetas(
-            np.union1d(self.window.spread(0, samples), self._between_events(0.4913))
+            np.union1d(self.window.spread(0, samples), self._between_events(_MIDDLE))
         )
         found, stiff = list[Cycle](), False
         if self.system.has_planes:
@@ -95,7 +97,7 @@ class Line:
     def find_connections(self) -> None:
         """Those that a planar model shows, and those in which a branch of cycles ends."""
         if self.system.planar:
-            close = self._between_events(0.002, 0.02, 0.15, 0.4913, 0.85, 0.98, 0.998)
+            close = self._between_events(0.002, 0.02, 0.15, _MIDDLE, 0.85, 0.98, 0.998)
             self._connections_between(np.union1d(self.window.spread(0, 25), close))
         if ends := [last for last, end in self._cycle_ends() if end == End.INFINITE_PERIOD]:
             thetas = np.array([last.solution.theta for last in ends])
@@ -269,9 +271,9 @@ class Line:
         kinds, value = ("homoclinic", "heteroclinic"), last.values[0]
         if self.system.planar:
             for reach in (1e-4, 1e-6):
-                if not self._listed(last, 1e-5, *kinds):
+                if not self._listed(last, _SAME_END, *kinds):
                     self._connections_between(value + reach * self.window.width * [-1, 0, 1])
-            if self._listed(last, 1e-5, *kinds):
+            if self._listed(last, _SAME_END, *kinds):
                 return
         if loop := loop_of(last.solution, equilibria):
             self._note([Event(loop.kind, loop)])
@@ -292,7 +294,7 @@ class Line:
         return bool(
             _BORN_AT.get(end) == event.kind
             and (not period or abs(last.solution.period / period - 1 - (end == End.HALVED)) < 0.02)
-            and abs(last.values[0] - self.value(event.solution)) < 1e-5 * self.window.width[0]
+            and abs(last.values[0] - self.value(event.solution)) < _SAME_END * self.window.width[0]
         )
 
     def _between_events(self, *shares: float) -> np.ndarray:
@@ -359,7 +361,9 @@ def is_among(events: list[Event], event: Event, window: Window) -> bool:
         return False
     values = window.values(solution.theta)
     apart = np.abs(window.values(np.array([other.theta for other in alike])) - values)
-    near = (apart <= (1e-5 if isinstance(solution, Loop) else 1e-6) * window.units(values)).all(1)
+    near = (
+        apart <= (_SAME_END if isinstance(solution, Loop) else _SAME) * window.units(values)
+    ).all(1)
     return any(_same(solution, alike[k]) for k in np.flatnonzero(near))
 
 

@@ -15,6 +15,7 @@ from sweeps._bifurcations import collocation
 from sweeps._bifurcations.continuation import End, Lost, Point, Problem, solve, solve_linear
 from sweeps._bifurcations.cycle import MOST_INTERVALS, TOLERANCE, Cycle, condense_together, times_of
 from sweeps._bifurcations.cyclic import solve_cyclic
+from sweeps._bifurcations.field import SCARCE
 from sweeps._bifurcations.multipliers import INVASION, TORUS, critical_pair, indicator
 from sweeps._bifurcations.window import Window
 
@@ -183,7 +184,7 @@ class Periodic(Problem):
             return End.ESCAPE
         if point.drift < 1e-2 if stuck else self.rests(point):
             falling = self.face.logged & (motion.mean(0) < 0)
-            if (falling & (cycle.nodes.max(0) < -7)).any():
+            if (falling & (cycle.nodes.max(0) < SCARCE)).any():
                 return End.EXTINCTION
             if (
                 self._only_period_grows(stuck)

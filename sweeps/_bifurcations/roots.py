@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from sweeps._bifurcations.kernels import ABSENT, LINEAR, LOGARITHMIC, TRACE
+from sweeps._bifurcations.field import ABSENT, LINEAR, LOGARITHMIC, NEGLIGIBLE, TRACE
 from sweeps._bifurcations.system import Face, System
 
 MOST_FACES = 4096
@@ -114,7 +114,7 @@ class Search:
 
         def spectrum(x: np.ndarray) -> np.ndarray:
             jacobian = self._evaluate(roots.cell, mode, np.where(roots.absent, TRACE, x))[1]
-            jacobian = np.where(np.abs(jacobian) > TRACE**0.4, jacobian, 0)
+            jacobian = np.where(np.abs(jacobian) > NEGLIGIBLE, jacobian, 0)
             if count := len(self.system.weights):
                 normals = self.scale[roots.cell, :, None] * self.system.weights.T
                 level = np.linalg.qr(normals, "complete")[0][..., count:]
@@ -167,7 +167,7 @@ class Search:
         cell, absent = cells[index], self.faces[face]
         x = self.low[cell] + (self.high - self.low)[cell] * self.sobol[draw]
         rate = self._evaluate(cell, np.full(x.shape, LINEAR), np.where(absent, TRACE, x))[0]
-        leaks = (absent & (np.abs(rate) > TRACE**0.4)).reshape(*shape, -1).any((2, 3))
+        leaks = (absent & (np.abs(rate) > NEGLIGIBLE)).reshape(*shape, -1).any((2, 3))
         whole = np.nan_to_num(np.abs(rate).reshape(*shape, -1)[:, 0], posinf=0)
         return ~leaks, 1e-14 * np.median(whole, axis=1)
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from sweeps._bifurcations.continuation import Lost
 from sweeps._bifurcations.cycle import Cycle
+from sweeps._bifurcations.field import TRACE
 from sweeps._bifurcations.guesses import from_orbit
-from sweeps._bifurcations.kernels import TRACE
 from sweeps._bifurcations.levels import as_cells
 from sweeps._bifurcations.periodic import polished
 from sweeps._bifurcations.return_map import ReturnMap

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweeps._bifurcations.continuation import Lost
-from sweeps._bifurcations.kernels import STEPS_PER_CALL
+from sweeps._bifurcations.integration import STEPS_PER_CALL
 from sweeps._bifurcations.return_map import crossing, wander
 from sweeps._bifurcations.roots import Equilibrium, sorted_eigenvalues
 from sweeps._bifurcations.system import Face, Path, joined

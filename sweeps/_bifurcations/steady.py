@@ -17,7 +17,7 @@ from sweeps._bifurcations.continuation import (
     differenced,
     solve,
 )
-from sweeps._bifurcations.kernels import TRACE
+from sweeps._bifurcations.field import NEGLIGIBLE, SCARCE
 from sweeps._bifurcations.locating import Step
 from sweeps._bifurcations.normal_forms import first_lyapunov, quadratic_coefficient
 from sweeps._bifurcations.roots import Equilibrium, sorted_eigenvalues
@@ -25,6 +25,8 @@ from sweeps._bifurcations.system import Jet
 from sweeps._bifurcations.window import Window
 
 _TOGETHER = "several eigenvalues cross zero together"
+_CROSSING = 1e-9  # the largest unfolding at which two branches cross, rather than only come close
+_SYMMETRIC = 1e-6  # the largest quadratic coefficient of a pitchfork
 
 
 class Steady(Problem):
@@ -91,14 +93,14 @@ class Steady(Problem):
         rates = np.array(
             [b[0, 0] if len(b) == 1 else np.linalg.eigvals(b).real.max() for b in blocks]
         )
-        return np.where(np.abs(rates) > TRACE**0.4, rates, 0)
+        return np.where(np.abs(rates) > NEGLIGIBLE, rates, 0)
 
     def ending(self, point: Point, stuck: bool) -> End | None:
         w = self.w(point.z)
         if self.face.escaped(w, self.origin):
             return End.ESCAPE
         falling = self.face.logged & (self.w(point.tangent) < 0)
-        if (falling & (w < -7)).any() and point.drift < (1e-2 if stuck else self.least_drift):
+        if (falling & (w < SCARCE)).any() and point.drift < (1e-2 if stuck else self.least_drift):
             return End.EXTINCTION
         return None
 
@@ -287,13 +289,13 @@ class BranchPoint(Singular):
         return differenced(self, z, residual)
 
     def name(self, z: np.ndarray) -> str:
-        if abs(z[0]) > 1e-9:  # the branches only come close
+        if abs(z[0]) > _CROSSING:
             raise Lost
         bend = quadratic_coefficient(self.solution(z), *self.null_vectors(z)[1:])
-        return "transcritical" if abs(bend) > 1e-6 else "pitchfork"
+        return "transcritical" if abs(bend) > _SYMMETRIC else "pitchfork"
 
     def ending(self, point: Point, stuck: bool) -> End | None:
-        return End.STUCK if abs(point.z[0]) > 1e-9 else super().ending(point, stuck)
+        return End.STUCK if abs(point.z[0]) > _CROSSING else super().ending(point, stuck)
 
 
 class Hopf(Locus):

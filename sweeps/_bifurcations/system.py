@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from sweeps._bifurcations.kernels import ABSENT, LINEAR, LOGARITHMIC, TRACE, Kernels
+from sweeps._bifurcations.field import ABSENT, LINEAR, LOGARITHMIC, NEGLIGIBLE, TRACE
+from sweeps._bifurcations.kernels import Kernels
 from sweeps._bifurcations.ledger import Ledger
 from sweeps._bifurcations.levels import Level
 from sweeps._bifurcations.newton import FAR, MARGIN
@@ -180,7 +181,7 @@ class Face:
 
     def guilds(self, jacobian: np.ndarray) -> list[np.ndarray]:
         """The groups of absent species that can only invade together, such as life stages."""
-        feeds = np.abs(jacobian[np.ix_(self.absent, self.absent)]) > TRACE**0.4
+        feeds = np.abs(jacobian[np.ix_(self.absent, self.absent)]) > NEGLIGIBLE
         if len(feeds) < 2:
             return list(self.absent[:, None])
         count, labels = connected_components(feeds, connection="strong")

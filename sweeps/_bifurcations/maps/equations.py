@@ -19,6 +19,7 @@ from sweeps._bifurcations.continuation import (
     constrained,
     solve,
 )
+from sweeps._bifurcations.field import SCARCE
 from sweeps._bifurcations.locating import Step
 from sweeps._bifurcations.maps.orbit import Orbit
 from sweeps._bifurcations.multiplier_branch import MultiplierBranch
@@ -105,7 +106,7 @@ class Iterated(Problem):
         if self.face.escaped(w, self.origin).any():
             return End.ESCAPE
         falling = self.face.logged & (self.nodes(point.tangent).mean(0) < 0)
-        if (falling & (w.max(0) < -7)).any() and point.drift < (1e-2 if stuck else 1e-5):
+        if (falling & (w.max(0) < SCARCE)).any() and point.drift < (1e-2 if stuck else 1e-5):
             return End.EXTINCTION
         return None
 

@@ -10,7 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from sweeps._bifurcations.continuation import Lost
-from sweeps._bifurcations.kernels import LOGARITHMIC, TRACE
+from sweeps._bifurcations.field import LOGARITHMIC, TRACE
 from sweeps._bifurcations.maps.equations import polished
 from sweeps._bifurcations.maps.orbit import SAME, Orbit
 from sweeps._bifurcations.newton import FAR
