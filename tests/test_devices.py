@@ -5,8 +5,10 @@ import pytest
 import xarray as xr
 from long_runs import assert_same, python, sweep_cusp
 
-from sweeps import InputError
+from sweeps import InputError, models
 from sweeps._backend.devices import read_devices, threads_for
+from sweeps._dynamics.system import System
+from sweeps._run.workers import Workers
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="there is a GPU")
@@ -23,9 +25,13 @@ def test_nonsense_is_refused(devices):
         read_devices(devices)
 
 
-def test_every_gpu_gets_two_threads():
+@pytest.mark.parametrize(("cores", "jobs"), [(1, 2), (12, 2), (18, 3), (24, 4), (128, 4)])
+def test_the_jobs_of_a_gpu_grow_with_its_cores_but_not_their_memory(cores, jobs, monkeypatch):
+    monkeypatch.setattr("sweeps._backend.devices.core_count", lambda: cores)
     gpus = [SimpleNamespace(platform="gpu", id=number) for number in range(3)]
-    assert sorted(gpu.id for gpu in threads_for(gpus)) == [0, 0, 1, 1, 2, 2]
+    assert sorted(gpu.id for gpu in threads_for(gpus)) == sorted([0, 1, 2] * jobs)
+    workers = Workers(System(models.food_chain, "", False), threads_for(gpus))
+    assert jobs * workers.job_size == pytest.approx(2**18, abs=jobs)
 
 
 FOUR_DEVICES = """

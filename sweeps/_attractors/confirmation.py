@@ -13,6 +13,7 @@ from sweeps._attractors.table import Attractors, persists, range_gaps
 from sweeps._backend.table import size
 from sweeps._classify.classify import classify
 from sweeps._classify.kernels import integrate, on_limit_set, totals_for
+from sweeps._classify.lyapunov import TORUS_SEGMENT
 from sweeps._classify.poincare import loop_unit
 from sweeps._classify.problem import FINER, Problem, restore_totals
 from sweeps._classify.state import Entry
@@ -27,7 +28,6 @@ _SAME_PERIOD, _SAME_RANGE = 5e-4, 5e-4  # of the period, and of the extent
 _CLOSED = 1e-6  # of a loop: ten tolerances, the least error that shooting allows for
 _ASIDE = 2e-5  # of a loop: an orbit that closes from so far off shows small multipliers
 _STEP_MARGIN = 3  # times the steps that a finer turn should take
-_TORUS_STEPS = 2**15  # as long a segment as made it a torus
 _LEAST_CHANGE = 0.1  # e-foldings of its tangent over half of that, beyond their swings
 _SAME_TORUS = 2e-3  # of its extent: one that only the solver's errors make changes by far more
 
@@ -106,7 +106,7 @@ def refuted_tori(
 
 def _holds(engine: Engine, finer: Problem, tori: Attractors) -> np.ndarray:
     fate, present = tori.fate, persists(tori.fate) * 1.0
-    steps = np.maximum(_TORUS_STEPS, SAMPLES * fate.turn_steps) * finer.settings.step_ratio(FINER)
+    steps = np.maximum(TORUS_SEGMENT, SAMPLES * fate.turn_steps) * finer.settings.step_ratio(FINER)
     start = on_limit_set(finer, tori.case, fate, steps)
     start = start._replace(most_steps=2 * start.steps)
     tangent = Tangent(present * generic_direction(finer.system.size), present)

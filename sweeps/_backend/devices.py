@@ -12,6 +12,9 @@ import numpy as np
 from sweeps._backend.limits import core_count
 from sweeps._errors import InputError
 
+# For each GPU. A job leaves it idle while its stragglers run, and those fill only a few cores.
+LEAST_JOBS, _MOST_JOBS = 2, 4  # more would be small for a GPU, and wait for Python's lock
+_CORES_FOR_A_JOB = 2
 _CHOICES = "pass 'cpu', 'gpu', some of them such as 'gpu:0,gpu:2', or a list of JAX devices"
 
 
@@ -51,9 +54,10 @@ def default_devices() -> list[Any]:
 
 
 def threads_for(devices: list[Any]) -> list[Any]:
-    """One entry for each thread: every core, or two for each GPU, so one feeds while one judges."""
+    """One entry for each job that runs at once: every core, or a few for each GPU."""
     if devices[0].platform != "cpu":
-        return 2 * devices
+        jobs = core_count() // (_CORES_FOR_A_JOB * len(devices))
+        return min(max(jobs, LEAST_JOBS), _MOST_JOBS) * devices
     return list(islice(cycle(devices), max(core_count(), len(devices))))
 
 

@@ -84,6 +84,8 @@ def _forms(system: System) -> dict[str, Form]:
 
 
 def _run(engine: Engine, problem: Problem, tables: Tables, finished: Finished) -> None:
+    if not len(tables.ticket):
+        return
     system, settings = problem.system, problem.settings
     kernels: dict[int, Kernel | OnHost] = {
         phases.queue_of(Phase.START): Kernel(phases.start_phase, system),

@@ -37,7 +37,7 @@ _PROMISING, _STILL_PROMISING = 4, 1  # e-foldings in all and on the last segment
 _SHRINKING = -3  # e-foldings: there is a cycle to find, so the next run waits twice as long
 
 # Tori.
-_TORUS_SEGMENT, _TORUS_TURNS = 2**15, 300  # in one, and in all: a shorter cycle would have closed
+TORUS_SEGMENT, _TORUS_TURNS = 2**15, 300  # in one, and in all: a shorter cycle would have closed
 _SAME_SPAN = 0.01  # over two segments; a slow spiral's changes by more
 _EARLIER_NOISES = 2  # allowed on all segments but the last: a bent torus's tangent swings widely
 _LEAST_ROTATIONS = 2  # close returns in a row with a multiplier near 1
@@ -134,7 +134,7 @@ def _is_torus(trajectory: Trajectory, span: Array, steps: Array, flat_steps: Arr
     """The rest of the evidence, for a segment on which the tangent kept its length."""
     seen = trajectory.recurrence
     same_span = norm(span - trajectory.lyapunov.flat_span) < _SAME_SPAN * span.max()
-    long_enough = steps >= _TORUS_SEGMENT
+    long_enough = steps >= TORUS_SEGMENT
     long_enough &= flat_steps >= _TORUS_TURNS * trajectory.orbit.turn_steps
     return same_span & long_enough & seen.recurs & (seen.rotations >= _LEAST_ROTATIONS)
 
@@ -143,7 +143,7 @@ def _next_length(missing: Array, length: Array, stretching: Array, flat: Array) 
     """What is missing of the least run for chaos or for a torus, or else twice as much."""
     longer = first_true(
         (stretching & (missing > 0), jnp.clip(missing, length, _LONGEST_LENGTHENING * length)),
-        (flat & ~stretching & (length < _TORUS_SEGMENT), _TORUS_SEGMENT),
+        (flat & ~stretching & (length < TORUS_SEGMENT), TORUS_SEGMENT),
         2 * length,
     )
     return jnp.minimum(longer, LONGEST_SEGMENT)

@@ -21,6 +21,7 @@ from sweeps._dynamics.rosenbrock import Rodas5P, rosenbrock_step
 
 _NEWTON_ITERATIONS = 8  # in a stage; if it needs more, a shorter step is cheaper
 _NEWTON_SHARE = 0.1  # of the tolerance: an error left in a stage must not pass for the method's
+_ANY_TERM: Any = diffrax.ODETerm(lambda t, y, args: y)
 
 
 class Basis(NamedTuple):
@@ -54,7 +55,7 @@ class Stepper:
 
     @property
     def order(self) -> float:
-        return float(self.solver.error_order(diffrax.ODETerm(lambda t, y, args: y)))
+        return float(self.solver.error_order(_ANY_TERM))
 
     @property
     def is_explicit(self) -> bool:

@@ -7,8 +7,8 @@ from itertools import islice
 from typing import Any
 
 from sweeps._backend.cores import Cores
+from sweeps._backend.devices import LEAST_JOBS, gpu_name
 from sweeps._backend.devices import default_devices as default_devices
-from sweeps._backend.devices import gpu_name
 from sweeps._backend.limits import core_count
 from sweeps._backend.pool import LEAST_JOB, Pool, Result
 from sweeps._backend.usage import Usage, describe_split
@@ -27,9 +27,12 @@ class Workers(Pool):
 
     def __init__(self, system: System, devices: list[Any]) -> None:
         self._on_cpu = devices[0].platform == "cpu"
-        super().__init__(len(devices), job_size(system.size, self._on_cpu))
+        size = job_size(system.size, self._on_cpu)
+        if not self._on_cpu:  # more jobs on a GPU share the same memory
+            size = max(size * LEAST_JOBS // max(devices.count(devices[0]), LEAST_JOBS), LEAST_JOB)
+        super().__init__(len(devices), size)
         # One job can use every core, and each would bring its own tail of stragglers.
-        self.least_job = self.job_size // (2 if self._on_cpu else 16)
+        self.least_job = job_size(system.size, True) // (2 if self._on_cpu else 4)
         self.cores, self.usage = Cores(len(devices) if self._on_cpu else core_count()), Usage()
         shared = {"stop": self.stop, "cores": self.cores, "usage": self.usage}
         self.engines = [Engine(system, each, **shared) for each in devices]
