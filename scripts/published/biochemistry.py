@@ -314,3 +314,50 @@ def end_product(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     x, y, z = u
     allosteric = 10 * y * (1 + y) * (1 + z) ** 2 / (1e6 + (1 + y) ** 2 * (1 + z) ** 2)
     return 1 / (1 + z**4) - p.k * x, x - allosteric, allosteric - 0.1 * z
+
+
+@line("V1", 0.3, 4, dict(K3=(0, 100), K2=(0, 150), K2P=(0, 150), K1=(0, 150), K1P=(0, 150)))
+def kinase_cascade(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Kholodenko 2000, Eur. J. Biochem. 267: three tiers of kinases with a negative feedback."""
+    K3, K2, K2P, K1, K1P = u
+    K3P, K2PP, K1PP = 100 - K3, 300 - K2 - K2P, 300 - K1 - K1P
+
+    def saturated(x: Array) -> Array:
+        return x / (15 + x)
+
+    first = 0.025 * K3P * saturated(K2) - 0.75 * saturated(K2P)
+    second = 0.025 * K3P * saturated(K2P) - 0.75 * saturated(K2PP)
+    third = 0.025 * K2PP * saturated(K1) - 0.5 * saturated(K1P)
+    fourth = 0.025 * K2PP * saturated(K1P) - 0.5 * saturated(K1PP)
+    top = 0.25 * K3P / (8 + K3P) - p.V1 * K3 / ((1 + K1PP / 9) * (10 + K3))
+    return top, -first, first - second, -third, third - fourth
+
+
+@line("k1", 4, 14, dict(X=(0, 8), Y=(0, 8)), populations=True)
+def smallest_switch(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Wilhelm 2009, BMC Syst. Biol. 3: the smallest bistable network of mass action."""
+    X, Y = u
+    return 2 * p.k1 * Y - X * X - X * Y - 1.5 * X, X * X - p.k1 * Y
+
+
+@line("Q", 0, 0.4, dict.fromkeys("abcABC", (0, 30)) | dict(S=(0, 1)))
+def quorum_sensing(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Ullner, Zaikin, Volkov and García-Ojalvo 2007, Phys. Rev. Lett. 99, for a single cell."""
+    a, b, c, A, B, C, S = u
+    return (
+        216 / (1 + C**2.6) - a,
+        216 / (1 + A**2.6) - b,
+        216 / (1 + B**2.6) - c + 25 * S / (1 + S),
+        0.85 * (a - A),
+        0.1 * (b - B),
+        0.1 * (c - C),
+        0.01 * B - S - 2 * (1 - p.Q) * S,
+    )
+
+
+@line("vs", 0.3, 0.9, dict(Z=(0, 1), Y=(0, 2)), forcing_period=1.0)
+def pulsed_calcium(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Goldbeter, Dupont and Berridge 1990, PNAS 87: two pools, here with a periodic stimulus."""
+    Z, Y = u
+    pumped = 65 * Z**2 / (1 + Z**2) - 500 * Y**2 / (4 + Y**2) * Z**4 / (0.9**4 + Z**4) - Y
+    return 1 + 7.3 * p.vs * (1 + 0.3 * jnp.sin(2 * np.pi * t)) - pumped - 10 * Z, pumped

@@ -289,3 +289,48 @@ def strain_structure(t: Array, u: Array, p: Params) -> Array:
             (1 - w + (1 - p.gamma) * (w - z)) * force - 10 * y,
         ]
     )
+
+
+@line(
+    "mixing",
+    1e-4,
+    0.03,
+    dict(S=(0.04, 0.08), I=(0, 5e-4), T=(0.04, 0.08), J=(0, 5e-4)),
+    forcing_period=1.0,
+)
+def two_cities(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Lloyd and May 1996, J. Theor. Biol. 179: biennial epidemics, in or out of step."""
+    s, i, z, j = u
+    beta = 480 * (1 + 0.1 * jnp.cos(2 * np.pi * t))
+    here, there = beta * s * (i + p.mixing * j), beta * z * (j + p.mixing * i)
+    return 0.02 * (1 - s) - here, here - 28.1 * i, 0.02 * (1 - z) - there, there - 28.1 * j
+
+
+@line("beta", 0.002, 0.03, dict(S=(0, 300), I=(0, 60)))
+def hospital_beds(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Wang 2006, Math. Biosci. 201: treatment in proportion to the sick, up to a capacity."""
+    S, sick = u
+    new = p.beta * S * sick
+    return 20 - 0.1 * S - new, new - 0.5 * sick - 2 * jnp.minimum(sick, 3)
+
+
+@line("b1", 0, 0.5, dict(S=(0.1, 0.4), I=(0, 0.01), R=(0.2, 0.5), C=(0.1, 0.4)), forcing_period=1.0)
+def drifting_influenza(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Casagrandi, Bolzoni, Levin and Andreasen 2006, Math. Biosci. 200: cross-immunity."""
+    S, sick, R, C = u
+    force = 600 * (1 + p.b1 * jnp.cos(2 * np.pi * t)) * sick
+    return (
+        0.02 * (1 - S) - force * S + 0.35 * C,
+        force * (S + 0.07874 * C) - (0.02 + 365 / 3) * sick,
+        0.92126 * force * C + 365 / 3 * sick - 0.64 * R,
+        0.62 * R - force * C - 0.37 * C,
+    )
+
+
+@line("kappa", 0.05, 5, dict(S=(0.2, 0.9), I=(0.001, 0.1), x=(0.05, 0.95)))
+def social_distancing(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Glaubitz and Fu 2020, Proc. R. Soc. A 476: people copy caution, as immunity wanes."""
+    S, sick, x = u
+    new = 0.5 * (1 - x) * S * sick
+    gain = jnp.tanh(5 * (10 * (1 - jnp.exp(-5 * sick)) - 1))
+    return 0.005 * (1 - S - sick) - new, new - 0.1 * sick, 0.1 * p.kappa * x * (1 - x) * gain

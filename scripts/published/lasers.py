@@ -256,3 +256,54 @@ def hole_burning(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         1e-3 * (a * n - load * g),
         1e-3 * (0.95 * b * n - load * h),
     )
+
+
+@line("A", 1.5, 3.5, dict(G=(0, 3.5), Q=(0, 2), I=(0, 5)), forcing_period=150.0)
+def driven_micropillar(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Barbay, Kuszelewicz and Yacomotti 2011, Opt. Lett. 36: with spontaneous emission."""
+    G, Q, light = u
+    pump = p.A * (1 + 0.2 * jnp.sin(2 * np.pi * t / 150))
+    return (
+        0.02 * (pump - G * (1 + light)),
+        0.02 * (1.5 - Q * (1 + 5 * light)),
+        (G - Q - 1) * light + 1e-5 * G**2,
+    )
+
+
+@line("delta", -2, 2, dict(x=(-2, 2), y=(-2, 2), N=(0, 3), T=(0, 1)))
+def silicon_ring(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Johnson, Borselli and Painter 2006, Opt. Express 14: carriers against heat."""
+    x, y, N, T = u
+    power = x * x + y * y
+    shift, loss = 3 * p.delta + 2 * N - 6 * T, 1 + 0.1 * power + 0.2 * N
+    return (
+        2.5 - loss * x - shift * y,
+        shift * x - loss * y,
+        0.1 * (0.5 * power**2 - N),
+        0.002 * (0.2 * power * (1 + N) - T),
+    )
+
+
+@line(
+    "omega",
+    0.3,
+    2,
+    dict(a=(-1, 1), b=(-1, 1), c=(-1, 1), d=(-1, 1), n=(-1, 1)),
+    forcing_period=lambda p: 2 * np.pi / p.omega,
+)
+def ring_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Sorel and others 2002, Opt. Lett. 27: two directions, backscatter, a modulated pump."""
+    one, other, n = u[0] + 1j * u[1], u[2] + 1j * u[3], u[4]
+    P, Q = u[0] ** 2 + u[1] ** 2, u[2] ** 2 + u[3] ** 2
+    first = (1 + 3.5j) * (n - 0.02 * P - 0.04 * Q) * one - (0.005 + 0.08j) * other
+    second = (1 + 3.5j) * (n - 0.02 * Q - 0.04 * P) * other - (0.005 + 0.08j) * one
+    pump = 1 + 0.5 * jnp.cos(p.omega * t)
+    return first.real, first.imag, second.real, second.imag, 0.1 * (pump - n - (1 + n) * (P + Q))
+
+
+@line("F", 0.5, 8, dict(x=(-2, 2), y=(-2, 2)), forcing_period=np.pi)
+def modulated_cavity(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Drummond and Walls 1980, J. Phys. A 13: a Kerr cavity, here with a modulated pump."""
+    x, y = u
+    shift = x * x + y * y - 4
+    return p.F * (1 + 0.8 * jnp.cos(2 * t)) - 0.4 * x - shift * y, shift * x - 0.4 * y

@@ -238,3 +238,44 @@ def energy_sink(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     x, v, y, w = u
     pull = 0.2 * (v - w) + 4 / 3 * (x - y) ** 3
     return v, 0.1 * (p.force * jnp.cos(t) - pull) - 1.05 * x, w, pull
+
+
+@line("F", 3, 9, dict(x=(-1, 2.5), y=(-2, 2), z=(-2, 2)))
+def hadley_cell(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Lorenz 1984, Tellus A 36: a westerly wind and the eddies that it carries."""
+    x, y, z = u
+    return 0.25 * (p.F - x) - y * y - z * z, x * y - 4 * x * z - y + 1, 4 * x * y + x * z - z
+
+
+@line("omega", 0.5, 3, dict(x=(-2, 2), v=(-2, 2)), forcing_period=lambda p: 2 * np.pi / p.omega)
+def moored_tower(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Thompson, Bokaian and Ghaffari 1983, IMA J. Appl. Math. 31: a line that goes slack."""
+    x, v = u
+    return v, jnp.sin(p.omega * t) - 0.1 * v - jnp.where(x > 0, 4.3, 0.43) * x
+
+
+@line("beta", 0.5, 8, dict(x=(-2, 2), y=(-3, 3), z=(-2, 2)))
+def motor_dynamo(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Hide, Skeldon and Acheson 1996, Proc. R. Soc. A 452: a disc dynamo that drives a motor."""
+    x, y, z = u
+    return x * (y - 1) - p.beta * z, 20 * (1 - x * x) - y, x - 1.2 * z
+
+
+@line(
+    "speed",
+    0.5,
+    3.5,
+    dict(x=(-1, 1), y=(-1, 1), v=(-1, 1), w=(-1, 1)),
+    forcing_period=lambda p: 2 * np.pi / p.speed,
+)
+def rubbing_rotor(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Chu and Zhang 1998, J. Sound Vib. 210: a Jeffcott rotor that touches its casing."""
+    x, y, v, w = u
+    contact = 8 * jnp.maximum(1 - 1 / jnp.sqrt(x * x + y * y), 0)
+    unbalance = 0.4 * p.speed**2
+    return (
+        v,
+        w,
+        unbalance * jnp.cos(p.speed * t) - 0.24 * v - x - contact * (x - 0.1 * y),
+        unbalance * jnp.sin(p.speed * t) - 0.24 * w - y - contact * (y + 0.1 * x) - 0.5,
+    )

@@ -341,3 +341,46 @@ def spike_and_wave(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         2.6 * (p.h - TC + 3 * pyramidal - 0.6 * reticular),
         2.6 * (-5 - RE + 3 * pyramidal - 0.2 * reticular + 10.5 * (2.8 * TC + 0.5)),
     )
+
+
+@line("I", 0, 20, dict(V=(-75, 20), h=(0, 1), n=(0, 1), z=(0, 0.3)))
+def adapting_cell(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Golomb, Yue and Yaari 2006, J. Neurophysiol. 96, less its A current: hippocampal bursts."""
+    V, h, n, z = u
+
+    def gate(half: float, slope: float) -> Array:
+        return 1 / (1 + jnp.exp((half - V) / slope))
+
+    sodium = (35 * gate(-30, 9.5) ** 3 * h + 0.25 * gate(-47, 3)) * (V - 55)
+    return (
+        p.I - sodium - (6 * n**4 + z) * (V + 90) - 0.05 * (V + 70),
+        (gate(-45, -7) - h) / (0.1 + 0.75 * gate(-40.5, -6)),
+        (gate(-35, 10) - n) / (0.1 + 0.5 * gate(-27, -15)),
+        (gate(-39, 5) - z) / 75,
+    )
+
+
+@line("w", 0.5, 4, dict(a=(-1, 1), b=(-1, 1), f=(0, 0.5), g=(0, 0.5)), forcing_period=2.0)
+def half_centre(t: Array, u: Array, p: Params) -> Array:
+    """Matsuoka 1985, Biol. Cybern. 52: two rectifying neurons, here with a periodic input."""
+    x, fatigue = u.reshape(2, 2)
+    rate, drive = jnp.maximum(x, 0), 1 + 0.3 * jnp.sin(np.pi * t) * np.array([1, -1])
+    return jnp.append(4 * (drive - x - p.w * rate[::-1] - 2.5 * fatigue), 2 * (rate - fatigue))
+
+
+@line("P", -6, 2, dict(E=(0, 1), I=(0, 1), F=(0, 1), J=(0, 1)))
+def coupled_columns(t: Array, u: Array, p: Params) -> Array:
+    """After Borisyuk and others 1995, Bull. Math. Biol. 57: two excitatory-inhibitory pairs."""
+    excited, inhibited = u.reshape(2, 2).T
+    first = 10 * excited - 10 * inhibited + p.P + 1.5 * excited[::-1]
+    second = 10 * excited + 2 * inhibited - 6
+    targets = 1 / (1 + jnp.exp(-jnp.stack([first, second], axis=1)))
+    return targets.ravel() - u
+
+
+@line("k", 0, 1.5, dict(x=(-2, 2), y=(-10, 1), flux=(-2, 2)), forcing_period=200.0)
+def induction(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Lv and Ma 2016, Neurocomputing 205: a neuron with a memristive flux, slowly driven."""
+    x, y, flux = u
+    drive = 1 + 1.5 * jnp.sin(2 * np.pi * t / 200) - p.k * (0.1 + 0.06 * flux**2) * x
+    return y - x**3 + 3 * x**2 + drive, 1 - 5 * x**2 - y, 0.9 * x - 0.5 * flux
