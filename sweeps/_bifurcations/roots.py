@@ -4,6 +4,8 @@ On a face the equations are the growth rates per capita, which have no roots on 
 distract the iteration. Rounds of fresh starts continue until one finds nothing new.
 """
 
+from collections.abc import Iterable
+from functools import partial
 from itertools import chain, combinations, islice
 from typing import NamedTuple
 
@@ -11,6 +13,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from sweeps._bifurcations.field import ABSENT, LINEAR, LOGARITHMIC, NEGLIGIBLE, TRACE
+from sweeps._bifurcations.sharing import share
 from sweeps._bifurcations.system import Face, System
 
 MOST_FACES = 4096
@@ -100,7 +103,10 @@ class Search:
         starts = self._starts_per_face(1).sum()
         size = max(1, _ROWS_PER_BLOCK // starts)
         cells = np.arange(len(self.thetas))
-        blocks = [self._search(cells[i : i + size]) for i in range(0, len(cells), size)]
+        tasks = (partial(self._search, cells[i : i + size]) for i in range(0, len(cells), size))
+        blocks, unsettled = zip(*share(tasks))
+        for theta in self.thetas[np.concatenate(unsettled)]:
+            self.system.ledger.doubt("equilibria", theta, _STILL_COMING)
         roots = _stacked(blocks)
         if (crowded := _on_continuum(roots)).any():
             theta = self.thetas[roots.cell[crowded][0]]
@@ -132,7 +138,8 @@ class Search:
         free = (~self.faces).sum(1)
         return np.where(free > 0, effort * 4 * 2 ** np.minimum(free, 4), 1)
 
-    def _search(self, cells: np.ndarray) -> Roots:
+    def _search(self, cells: np.ndarray) -> tuple[Roots, np.ndarray]:
+        """Their roots, and those of the cells in which the last round still found more."""
         invariant, noise = self._survey(cells)
         # A few cells can afford many more starts for the price of the calls themselves.
         effort = int(np.clip(1024 // (len(cells) * self._starts_per_face(1).sum()), 1, 16))
@@ -154,11 +161,8 @@ class Search:
             busy = np.flatnonzero((count > known) | (turn == 0))
             known, used = count, used + counts.max()
             if not busy.size or _on_continuum(rounds[0]).any():
-                break
-        else:
-            for theta in self.thetas[cells[busy]]:
-                self.system.ledger.doubt("equilibria", theta, _STILL_COMING)
-        return rounds[0]
+                return rounds[0], cells[:0]
+        return rounds[0], cells[busy]
 
     def _survey(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Which faces are invariant in each cell, and the rounding error of each rate."""
@@ -249,7 +253,7 @@ def _within_face(jacobian: np.ndarray, absent: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(jacobian), jacobian, 0)
 
 
-def _stacked(parts: list[Roots]) -> Roots:
+def _stacked(parts: Iterable[Roots]) -> Roots:
     return Roots(*map(np.concatenate, zip(*parts)))
 
 

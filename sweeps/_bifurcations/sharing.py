@@ -6,16 +6,19 @@ steps are short NumPy calls, and two threads that trade the lock at each are slo
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import partial
 from itertools import pairwise
+from typing import TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from sweeps._backend.cores import Cores
 from sweeps._backend.limits import core_count
+
+Result = TypeVar("Result")
 
 LEAST_PART = 2.5e-4  # seconds: handing a part to another core takes over half as long
 
@@ -56,6 +59,12 @@ def on_all_cores() -> Iterator[None]:
             yield
     finally:
         _cores.reset(token)
+
+
+def share(tasks: Iterable[Callable[[], Result]]) -> list[Result]:
+    """Run long tasks on all cores."""
+    cores = _cores.get()
+    return cores.share(tasks) if cores else [task() for task in tasks]
 
 
 class Sharing:

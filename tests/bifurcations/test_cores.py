@@ -10,7 +10,7 @@ from bifurcations import textbook
 from bifurcations.published import PROBLEMS
 
 import sweeps
-from sweeps._bifurcations import sharing
+from sweeps._bifurcations import roots, sharing
 
 slow = pytest.mark.slow
 CALLS = {
@@ -34,6 +34,7 @@ def test_the_number_of_cores_changes_nothing(name, monkeypatch):
 
     monkeypatch.setattr(sharing.Sharing, "_timed", watched)
     monkeypatch.setattr(sharing, "LEAST_PART", 1e-9)  # so that every batch is cut
+    monkeypatch.setattr(roots, "_ROWS_PER_BLOCK", 100)
     monkeypatch.setattr(sharing, "core_count", lambda: 1)
     alone = CALLS[name]()
     assert len(threads) == 1
