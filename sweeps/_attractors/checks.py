@@ -9,7 +9,7 @@ from sweeps._attractors import confirmation, transient_chaos, undecided
 from sweeps._attractors.grouping import group
 from sweeps._attractors.table import Attractors
 from sweeps._classify.problem import Problem
-from sweeps._codes import Outcome
+from sweeps._codes import Outcome, Reason
 from sweeps._dynamics.engine import Engine
 
 Grouped = tuple[Attractors, np.ndarray]  # the attractors, and the one for each row
@@ -58,10 +58,18 @@ def _tested(
     def test_chaos() -> tuple[np.ndarray, np.ndarray]:
         left = transient_chaos.outlast(engine, problem, found, label, suspects)
         others = chaotic[~np.isin(attractors.case.cell[chaotic], cell[left])]
-        return left, transient_chaos.prove_finer(engine, problem, found, label, others)
+        unproven = transient_chaos.prove_finer(engine, problem, found, label, others)
+        lone = transient_chaos.lone(attractors, np.setdiff1d(others, [*suspects, *label[unproven]]))
+        left = np.append(left, transient_chaos.outlast(engine, problem, found, label, lone))
+        return left, unproven
 
     (left, unproven), _ = engine.cores.share([test_chaos, partial(meanwhile, settled, in_doubt)])
     attractors, label = regrouped(np.append(left, unproven))
+
+    tori = _untested(attractors, label[trusted], Outcome.TORUS)
+    if (unclear := np.isin(label, confirmation.round_a_cycle(problem, attractors, tori))).any():
+        found.fate.give_up(unclear, Reason.NEAR_BIFURCATION)
+        attractors, label = regrouped(unclear)
 
     cycles = _untested(attractors, label[trusted], Outcome.CYCLE)
     again = np.isin(label, confirmation.refuted(engine, problem, attractors, cycles))

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweeps._attractors.table import Attractors, persists, range_gaps
+from sweeps._attractors.linking import residents
+from sweeps._attractors.table import Attractors, persists, range_gaps, turning
 from sweeps._backend.table import size
 from sweeps._classify.classify import classify
 from sweeps._classify.kernels import integrate, on_limit_set, totals_for
@@ -29,6 +30,7 @@ _CLOSED = 1e-6  # of a loop: ten tolerances, the least error that shooting allow
 _ASIDE = 2e-5  # of a loop: an orbit that closes from so far off shows small multipliers
 _STEP_MARGIN = 3  # times the steps that a finer turn should take
 _LEAST_CHANGE = 0.1  # e-foldings of its tangent over half of that, beyond their swings
+_ROUND_A_CYCLE = 0.01  # of its extent: a true torus so thin would hold an unstable one too
 _SAME_TORUS = 2e-3  # of its extent: one that only the solver's errors make changes by far more
 
 
@@ -87,6 +89,23 @@ def _retraced(
         # After an earlier return it may be several turns of a shorter cycle.
         closes &= turn.returns.last < _SAME_PERIOD * fate.period
         return cycles[turn.returned & closes & (size(gaps) < _SAME_RANGE * extent)]
+
+
+def round_a_cycle(problem: Problem, attractors: Attractors, tori: np.ndarray) -> np.ndarray:
+    """Those of the `tori` that have the range of a cycle of their cell.
+
+    An orbit that closes in on that cycle very slowly would look just so.
+    """
+    if not len(tori):
+        return tori
+    cell, cycles = attractors.case.cell, np.flatnonzero(attractors.fate.outcome == Outcome.CYCLE)
+    which, beside = residents(cell[cycles], cell[tori])
+    torus, cycle = attractors.fate[tori[which]], attractors.fate[cycles[beside]]
+    with np.errstate(invalid="ignore"):
+        gaps, extent = range_gaps(problem.system, torus, cycle)
+    # Angles that go all the way round have one range on any set.
+    ranged = (persists(cycle) & ~turning(problem.system, cycle)).any(axis=1)
+    return tori[which[ranged & (size(gaps) < _ROUND_A_CYCLE * extent)]]
 
 
 def refuted_tori(

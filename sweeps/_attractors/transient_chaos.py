@@ -66,6 +66,12 @@ def suspects(
     return chaotic[suspect | _holds_a_sink(engine, problem, sets)]
 
 
+def lone(attractors: Attractors, sets: np.ndarray) -> np.ndarray:
+    """Those of the `sets` that seeds alone found, in a cell whose starts found no attractor."""
+    cell = attractors.case.cell
+    return sets[~np.isin(cell[sets], cell[attractors.count > 0])]
+
+
 def outlast(
     engine: Engine, problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndarray
 ) -> np.ndarray:

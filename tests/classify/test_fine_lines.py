@@ -447,3 +447,15 @@ def test_a_weakly_stable_cycle_under_switched_forcing_is_no_torus():
     model = Model(field, tuple(box), {"b": 0.1}, box, forcing_period=365.0)
     result = sweep(model, {"b": np.linspace(0.02, 0.35, 300)[209]}, 16, **LARGE_MAP)
     assert set(words(result.outcome)) == {"cycle"} and result.n_attractors == 1, describe(result)
+    result = sweep(model, {"b": np.linspace(0.02, 0.35, 300)[208]}, 16)
+    assert words(result.attractor_outcome).tolist() == ["cycle"], describe(result)
+
+
+@slow
+def test_chaos_that_only_a_seed_reaches_is_tested_where_every_start_escapes():
+    """Past r = 4 the logistic map has no attractor. Here its orbits stay some 60,000 iterations."""
+    model = Model(lambda t, x, p: p.r * x * (1 - x), "x", {"r": 4}, {"x": (0, 1)}, discrete=True)
+    r = np.append(3.9999, 4 + (np.pi / 60_000) ** 2 * np.linspace(1, 1.01, 3))
+    start = {"x": xr.DataArray([0.3, 2, 2, 2], {"r": r})}
+    result = sweep(model, {"r": r}, start, **LARGE_MAP)
+    assert result.n_attractors.values.tolist() == [1, 0, 0, 0], describe(result)
