@@ -101,7 +101,7 @@ def _scheduled(system: System, trajectory: Trajectory, wanted: Array) -> tuple[A
     steps = first_true(
         (phase == Phase.SHOOTING, trajectory.shooting.guess.steps),
         (phase == Phase.LYAPUNOV, lyapunov.segment_steps(system, trajectory)),
-        transient.segment_steps(trajectory.orbit.useful_steps),
+        transient.segment_steps(system, trajectory.orbit.useful_steps),
     )
     queue = queue_of(phase, trajectory.orbit.stiff & (phase != Phase.DONE))
     ticket = Ticket(queue.astype(float), jnp.fmin(steps, trajectory.steps_left))

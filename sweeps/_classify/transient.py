@@ -15,6 +15,7 @@ from sweeps._dynamics.linear_algebra import norm
 from sweeps._dynamics.system import FLOOR, System, Values, namespace
 
 _FIRST_SEGMENT = 64  # steps: about one loop
+_STEPS_PER_STATE = 6  # in a segment at least: the look for an equilibrium after it costs as much
 _LENGTHENING = 0.6  # of the steps so far, which bounds the share wasted after the evidence is in
 _FIRST_HORIZON = 1e3  # times what the start's speed needs to cross the box
 _HORIZON = 30  # times all the time so far
@@ -38,15 +39,15 @@ _LEAST_CROSSINGS = (
 _HIGH_ORDER, _NEAR_RESONANCE = 100, 3e-4
 
 
-def segment_steps(so_far: Values) -> Values:
-    xp = namespace(so_far)
-    return xp.ceil(xp.clip(_LENGTHENING * so_far, _FIRST_SEGMENT, LONGEST_SEGMENT))
+def segment_steps(system: System, so_far: Values) -> Values:
+    xp, least = namespace(so_far), max(_FIRST_SEGMENT, _STEPS_PER_STATE * system.size)
+    return xp.ceil(xp.clip(_LENGTHENING * so_far, least, LONGEST_SEGMENT))
 
 
 def run_transient(statics: Statics, trajectory: Trajectory) -> tuple[Trajectory, Array]:
     """One segment, with the point that it starts from as the anchor of its section."""
     before = trajectory.orbit
-    start = next_segment(statics, trajectory, segment_steps(before.useful_steps))
+    start = next_segment(statics, trajectory, segment_steps(statics.system, before.useful_steps))
     section = _section(statics.system, trajectory)
     segment = follow(statics, start, section)
     end = segment.end

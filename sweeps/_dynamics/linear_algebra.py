@@ -1,6 +1,6 @@
 """Linear algebra inside a lane, where `jnp.linalg` would call out of the compiled loop.
 
-Rows and columns are chosen by masks, never by an index that could differ between lanes. The
+Rows and columns are chosen by masks, since an index that differs between lanes is slow. The
 methods are those of Golub and Van Loan (2013).
 """
 
@@ -15,6 +15,7 @@ from jax import Array, lax
 _WRITTEN_OUT = 4  # rows: a loop over fewer costs more than its body
 # Columns that are done are dropped between stages, each of which is a loop to compile.
 _LEAST_STAGE, _MOST_STAGES = 9, 3
+_MASKED = 16  # rows: from more, each lane fetches its pivot row sooner than a mask can pick it
 _LEAST_PIVOT = 1e-13  # beside rows of norm 1; a smaller one is rounding
 _NEGLIGIBLE = 1e-15  # of a matrix's norm: such a subdiagonal entry splits it in two
 _SWEEPS_PER_ROW = 30  # two are usual, so the QR iteration has failed by then
@@ -52,7 +53,8 @@ def solve(matrix: Array, target: Array, singular: bool = True) -> Solution:
         moduli = jnp.where(used, 0, jnp.abs(entries))
         is_pivot = (np.arange(size) == moduli.argmax()) & ~(moduli <= singular * _LEAST_PIVOT)
         chosen = is_pivot.astype(both.dtype)
-        row = (chosen @ both) * (1 / jnp.where(is_pivot.any(), chosen @ entries, 1))
+        picked = chosen @ both if size <= _MASKED else is_pivot.any() * both[moduli.argmax()]
+        row = picked * (1 / jnp.where(is_pivot.any(), chosen @ entries, 1))
         both = jnp.where(is_pivot[:, None], row, both - entries[:, None] * row)
         return (both, used | is_pivot), chosen
 

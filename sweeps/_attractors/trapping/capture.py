@@ -84,7 +84,7 @@ def capture(engine: Engine, problem: Problem, targets: Targets, cases: Cases) ->
     rows = np.flatnonzero((cells[home] == cases.cell) & np.isfinite(size(cases.y)))
 
     tickets = Records.zeros(Form.of(Ticket(0.0, 0.0)), len(cases))
-    tickets.view.queue[:], tickets.view.steps[:] = _GOING, segment_steps(0 * home[:1])
+    tickets.view.queue[:], tickets.view.steps[:] = _GOING, segment_steps(system, 0 * home[:1])
     orbits = Records.zeros(Form.of(_Orbit(np.zeros(system.size), *[0.0] * 6)), len(cases))
     orbits.view.y[:] = cases.y
     shared = (
@@ -167,7 +167,7 @@ def capture_phase(
     going &= moved & moving & ~end.stuck & (entered == 0)
     reach = jnp.maximum(norm(segment.low), norm(segment.high))
     orbit = _Orbit(y, end.h, reach, spent, orbit.time + end.time, orbit.segments + 1, entered)
-    return Ticket(jnp.where(going, _GOING, DONE), segment_steps(spent)), orbit, cell, rules
+    return Ticket(jnp.where(going, _GOING, DONE), segment_steps(system, spent)), orbit, cell, rules
 
 
 def _rests(
