@@ -20,7 +20,7 @@ from sweeps._backend.limits import core_count
 
 Result = TypeVar("Result")
 
-LEAST_PART = 2.5e-4  # seconds: handing a part to another core takes over half as long
+LEAST_PART = 1e-3  # seconds: waking another core costs a sixth of this, and at times far more
 
 
 class _SerialBlas:

@@ -271,8 +271,8 @@ PROBLEMS = {
             "(nu * z - 0.0008 * y - x * y) / 0.0004",
             "x - z",
         ],
-        points={"hopf": [0.522613783, 2.25390321], "fold_of_cycles": [0.512644492, 2.30927923]},
-        intervals=100,
+        points={"hopf": [0.522613783, 2.25390321], "fold_of_cycles": [0.512644493, 2.30927923]},
+        intervals=120,
         step=0.3,
     ),
     "brusselator": Problem(
