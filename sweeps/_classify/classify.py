@@ -1,6 +1,7 @@
 """Taking many trajectories through the phases, and reading their fates."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any, TypeAlias, cast
 
@@ -149,9 +150,21 @@ def _fates(
 
     spectrum.measure_equilibria(engine, problem, cases, fates)
     spectrum.measure_invasions(engine, problem, cases, fates)
-    spectrum.measure_volumes(engine, problem, cases, fates, np.flatnonzero(verdict.volume_unclear))
+    unclear = np.flatnonzero(verdict.volume_unclear)
+    calmed, ends = spectrum.measure_volumes(engine, problem, cases, fates, unclear)
     spectrum.complete_exponents(engine, problem, cases, fates)
     if system.shifts:
         measure_drift(engine, problem, cases, fates)
     fates.attracts &= not problem.neutral
+    if len(calmed):
+        fates[calmed] = _sequels(engine, problem, replace(cases[calmed], y=ends), fates[calmed])
+    return fates
+
+
+def _sequels(engine: Engine, problem: Problem, cases: Cases, before: Fates) -> Fates:
+    """Of orbits whose chaos proved to be a transient. The budget halves, in case that repeats."""
+    fates = classify(engine, problem.having(max_steps=problem.settings.max_steps // 2), cases)
+    fates.time += before.time
+    fates.steps += before.steps
+    fates.wandered[:] = True
     return fates

@@ -22,6 +22,7 @@ _CYCLE_TURNS = 128  # the error of an exponent on a cycle falls as one over this
 _STEPS, _LEAST_STEPS = 2**17, 2**12  # of the orbit alone, at most and at least
 _WARM_UP = 0.25  # of the time, in which the tangents only turn into place
 _VOLUME_STEPS, _SHRUNK = 2**15, -10  # over so many steps, a volume must lose so many e-foldings
+_CALM = 0.1  # of its exponent: an orbit that stretches by less in that time has left its chaos
 _VOLUME_ITERATIONS = 2**19  # for a second look at a map, whose steps are cheap
 
 
@@ -56,14 +57,18 @@ def _measure_in_linear_terms(
 ) -> None:
     """Absent populations that feed each other grow by their ratios, which the floor has erased."""
     time = _CYCLE_TURNS * np.fmax(fates.period, cases.period)[rows]
-    largest = _spectrum(engine, problem, cases[rows], fates[rows], time)[:, 0]
+    largest = _spectrum(engine, problem, cases[rows], fates[rows], time)[0][:, 0]
     fates.set(rows, lyapunov=largest, lyapunov_error=1 / time)
 
 
 def measure_volumes(
     engine: Engine, problem: Problem, cases: Cases, fates: Fates, rows: np.ndarray
-) -> None:
-    """Fill in whether these tori or chaotic sets attract, from the sum of their exponents."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fill in whether these tori or chaotic sets attract, from the sum of their exponents.
+
+    Also returns the rows that shrank no volumes but ceased to be chaotic, and where each got to.
+    """
+    calmed, ends = np.zeros(len(fates), bool), fates.y.copy()
     times = [fates.time * np.minimum(_VOLUME_STEPS / fates.steps, 1)]
     if problem.system.discrete:  # a curve that has just been born attracts weakly
         times.append(np.full(len(fates), min(_VOLUME_ITERATIONS, problem.settings.max_steps)))
@@ -71,10 +76,13 @@ def measure_volumes(
         if not len(rows):
             break
         time = each[rows]
-        exponents = _spectrum(engine, problem, cases[rows], fates[rows], time, along_face=True)
+        exponents, ends[rows] = _spectrum(engine, problem, cases[rows], fates[rows], time, True)
         growth = exponents.sum(axis=1) * time
         fates.attracts[rows] = (-abs(growth) if problem.system.may_fold else growth) < _SHRUNK
+        calmed[rows] = exponents[:, 0] < _CALM * fates.lyapunov[rows]
         rows = rows[~fates.attracts[rows]]
+    rows = rows[calmed[rows] & (fates.outcome[rows] == Outcome.CHAOS)]
+    return rows, ends[rows]
 
 
 def complete_exponents(engine: Engine, problem: Problem, cases: Cases, fates: Fates) -> None:
@@ -94,7 +102,7 @@ def complete_exponents(engine: Engine, problem: Problem, cases: Cases, fates: Fa
         )
         as_before = fates.time * np.minimum(_STEPS / fates.steps, 1)
         time = np.where(fates.outcome <= Outcome.CYCLE, periods, as_before)[rows]
-        fates.spectrum[rows] = _spectrum(engine, problem, cases[rows], fates[rows], time)
+        fates.spectrum[rows], _ = _spectrum(engine, problem, cases[rows], fates[rows], time)
 
 
 def _spectrum(
@@ -104,8 +112,8 @@ def _spectrum(
     fates: Fates,
     time: np.ndarray,
     along_face: bool = False,
-) -> np.ndarray:
-    """All exponents over `time`, largest first. `along_face` gives 0 for each absent species."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """All exponents over `time`, largest first, and the end. `along_face` omits absent species."""
     states, absent = problem.system.size, np.isneginf(fates.y)
     generic = np.linalg.qr(np.random.default_rng(0).normal(size=(states, states))).Q
     axes = np.broadcast_to(generic, (len(cases), states, states))
@@ -117,7 +125,7 @@ def _spectrum(
         run = integrate(engine, problem, iterate_qr, fates.stiff, np.float64, *arguments)
         y = np.where(absent, FLOOR, run.end.y)
         start, axes = start._replace(y=y, h=run.end.h, phase=run.end.phase), run.axes
-    return -np.sort(-run.growth / run.end.time[:, None])
+    return -np.sort(-run.growth / run.end.time[:, None]), np.where(absent, -np.inf, y)
 
 
 def measure_forced_exponents(engine: Engine, problem: Problem, cases: Cases, fates: Fates) -> None:

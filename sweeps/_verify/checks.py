@@ -31,7 +31,8 @@ _RANGE_ERROR = 0.03  # of a cycle's range, which is known here only at the solve
 _MIRRORED = 1e-3  # of its range: sets that differ by more may be mirror images, however they mix
 _TRACE = 1e-100  # boxes: of an absent species, so that it cannot act on the others within a period
 _UNDERFLOW = 1e-280  # the reference does not follow a smaller state
-_E_FOLDINGS = 100  # that chaos is given, at its reported exponent, to part twins (it takes 16)
+_BAND = 1e-3  # boxes: twins that get so far apart have parted a millionfold
+_E_FOLDINGS = 100  # that chaos is given, at its reported exponent, to part twins (it takes 14)
 
 
 @dataclass(frozen=True)
@@ -172,8 +173,8 @@ class Check:
         patience = _E_FOLDINGS / claim.lyapunov if chaos else np.inf
         twin = self._nudged(late, _NUDGE)
         steps = self.steps // (1 if chaos else 4)
-        # The bands of a map's chaos can be narrow.
-        apart = NEAR if flow.field.model.discrete else SEPARATED
+        # The bands of chaos can be narrow, and those of a map's still more so.
+        apart = NEAR if flow.field.model.discrete else _BAND if chaos else SEPARATED
         parted = separation_time(flow, late, twin, patience, steps, apart)
         if not chaos and parted < np.inf:
             raise Refuted("neighbouring orbits part exponentially")

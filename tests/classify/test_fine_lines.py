@@ -459,3 +459,17 @@ def test_chaos_that_only_a_seed_reaches_is_tested_where_every_start_escapes():
     start = {"x": xr.DataArray([0.3, 2, 2, 2], {"r": r})}
     result = sweep(model, {"r": r}, start, **LARGE_MAP)
     assert result.n_attractors.values.tolist() == [1, 0, 0, 0], describe(result)
+
+
+@slow
+def test_a_transient_that_ends_on_a_weak_cycle_is_no_conservative_chaos():
+    """Lorenz's model of 1984. heyoka's orbits from the chaotic set go on to the cycle."""
+
+    def field(t, u, p):
+        x, y, z = u
+        return 0.25 * (p.F - x) - y * y - z * z, x * y - 4 * x * z - y + 1, 4 * x * y + x * z - z
+
+    model = Model(field, tuple("xyz"), {"F": 8}, {"x": (-1, 2.5), "y": (-2, 2), "z": (-2, 2)})
+    result = sweep(model, {"F": np.linspace(3, 9, 300)[[234, 235, 242, 244]]}, 16, **LARGE_MAP)
+    assert (result.attractor.values[words(result.outcome) == "chaos"] >= 0).all(), describe(result)
+    np.testing.assert_allclose(result.period[0], 2.79416, rtol=1e-5)
