@@ -361,3 +361,37 @@ def pulsed_calcium(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     Z, Y = u
     pumped = 65 * Z**2 / (1 + Z**2) - 500 * Y**2 / (4 + Y**2) * Z**4 / (0.9**4 + Z**4) - Y
     return 1 + 7.3 * p.vs * (1 + 0.3 * jnp.sin(2 * np.pi * t)) - pumped - 10 * Z, pumped
+
+
+@line("Vin", 0.1, 1.6, dict(G=(0, 30), ATP=(0, 15)))
+def yeast_glycolysis(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Bier, Bakker and Westerhoff 2000, Biophys. J. 78."""
+    G, ATP = u
+    return p.Vin - 0.02 * G * ATP, 0.04 * G * ATP - 6 * ATP / (ATP + 13)
+
+
+@line("light", 0, 0.12, dict(X=(0, 0.4), Y=(0, 1), Z=(1, 3)), forcing_period=20.0)
+def clock_neuron(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Gonze, Bernard, Waltermann, Kramer and Herzel 2005, Biophys. J. 89: on a short day."""
+    X, Y, Z = u
+    light = p.light * (1 + jnp.sin(2 * np.pi * t / 20)) / 2
+    return (
+        0.7 / (1 + Z**4) - 0.35 * X / (1 + X) + light,
+        0.7 * X - 0.35 * Y / (1 + Y),
+        0.7 * Y - 0.35 * Z / (1 + Z),
+    )
+
+
+@line("a1", 0.01, 0.6, dict.fromkeys(("CDK1", "Plk1", "APC"), (0, 1)))
+def embryonic_cycle(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Ferrell, Tsai and Yang 2011, Cell 144: three switches in a ring."""
+    cdk, plk, apc = u
+    on = u**8 / (0.5**8 + u**8)
+    return p.a1 - 3 * cdk * on[2], 3 * (1 - plk) * on[0] - plk, 3 * (1 - apc) * on[1] - apc
+
+
+@line("mu", 0.28, 0.33, dict(x=(0, 1), y=(0, 1), z=(0, 1)), populations=True)
+def mass_action_hopf(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Wilhelm and Heinrich 1995, J. Math. Chem. 17: the smallest network with a Hopf point."""
+    x, y, z = u
+    return p.mu * x - x * y, 0.15 * (z - y), 0.15 * (x - z)

@@ -334,3 +334,44 @@ def social_distancing(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     new = 0.5 * (1 - x) * S * sick
     gain = jnp.tanh(5 * (10 * (1 - jnp.exp(-5 * sick)) - 1))
     return 0.005 * (1 - S - sick) - new, new - 0.1 * sick, 0.1 * p.kappa * x * (1 - x) * gain
+
+
+@line("b1", 0, 0.6, dict(S=(0.2, 0.8), I=(0, 0.1)), forcing_period=1.0)
+def syncytial_virus(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Weber, Weber and Milligan 2001, Math. Biosci. 172: winter epidemics, with brief immunity."""
+    S, sick = u
+    new = 44 * (1 + p.b1 * jnp.cos(2 * np.pi * t)) * S * sick
+    return 0.013 * (1 - S) + 1.8 * (1 - S - sick) - new, new - 36.013 * sick
+
+
+@line("K", 1, 40, dict(hosts=(0, 10), sick=(0, 5), spores=(0, 50)))
+def forest_insects(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Anderson and May 1980, Science 210: a pathogen that lives long outside its host."""
+    well, sick, spores = u
+    new = 0.1 * well * spores
+    return (
+        4.3 * (well + sick) - 3.3 * well - well * (well + sick) / p.K - new,
+        new - 17.3 * sick,
+        500 * sick - (3 + 0.1 * (well + sick)) * spores,
+    )
+
+
+@line("beta", 0.3, 8, dict(x=(0, 10), y=(0, 3), w=(0, 1), z=(0, 2)))
+def immune_memory(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Wodarz and Nowak 1999, PNAS 96: the virus escapes, or lasting killer cells control it."""
+    x, y, w, z = u
+    new = 0.1 * p.beta * x * y
+    return (
+        1 - 0.1 * x - new,
+        new - 0.2 * y - y * z,
+        0.1 * y * w * (x - 0.5) - 0.01 * w,
+        0.05 * y * w - 0.1 * z,
+    )
+
+
+@line("b1", 0, 0.9, dict(S=(0, 1), I=(0, 0.3)), forcing_period=8.0)
+def crowded_contact(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After van den Driessche and Watmough 2000, J. Math. Biol. 40: SIRS, here with seasons."""
+    S, sick = u
+    new = 0.95 * (1 + p.b1 * jnp.cos(np.pi * t / 4)) * (1 + 20 * sick) * S * sick
+    return 0.05 * (1 - S - sick) - new, new - sick

@@ -307,3 +307,47 @@ def modulated_cavity(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     x, y = u
     shift = x * x + y * y - 4
     return p.F * (1 + 0.8 * jnp.cos(2 * t)) - 0.4 * x - shift * y, shift * x - 0.4 * y
+
+
+@line("m", 0, 0.25, dict(I=(0, 4), D=(0.8, 1.2)), forcing_period=2 * np.pi / 0.07)
+def lossy_cavity(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Schwartz 1988, Phys. Lett. A 126: modulated losses, near the relaxation frequency."""
+    light, D = u
+    return light * (D - 1 - p.m * jnp.cos(0.07 * t)) + 1e-8, 0.005 * (2 - D * (1 + light))
+
+
+@line(
+    "kappa", 0.01, 0.5, dict(a=(0.3, 1.5), b=(0.3, 1.5), phase=ANGLE, m=(-0.2, 0.2), n=(-0.2, 0.2))
+)
+def detuned_pair(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Kominis, Kovanis and Bountis 2017, Phys. Rev. A 96: in amplitudes and a phase."""
+    a, b, phase, m, n = u
+    k = 0.1 * p.kappa
+    return (
+        a * m - k * b * jnp.sin(phase),
+        b * n + k * a * jnp.sin(phase),
+        0.02 - 2 * (n - m) + k * (a / b - b / a) * jnp.cos(phase),
+        (0.5 - m - (1 + 2 * m) * a * a) / 50,
+        (0.5 - n - (1 + 2 * n) * b * b) / 50,
+    )
+
+
+@line("gain", 0.5, 12, dict(x=(-2, 2), y=(-2, 2), z=(-2, 2)))
+def filtered_loop(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Ikeda 1979, Opt. Commun. 30: a sinusoidal feedback, with three lags for the delay."""
+    x, y, z = u
+    return p.gain * jnp.sin(z + 0.8) - x, x - y, y - z
+
+
+@line("coupling", 0.2, 3, dict(x=(-1, 1), y=(-1, 1), p=(-1, 1), q=(-1, 1), n=(-1, 1)))
+def driven_atoms(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Orozco, Kimble and others 1989, Phys. Rev. A 39: atoms in a detuned, driven cavity."""
+    x, y, a, b, n = u
+    g = 40 * p.coupling
+    return (
+        0.5 * (14 - x - 6 * y - g * a),
+        0.5 * (6 * x - y - g * b),
+        x * n - a + b,
+        y * n - b - a,
+        2 * (1 - n - x * a - y * b),
+    )

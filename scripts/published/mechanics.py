@@ -279,3 +279,31 @@ def rubbing_rotor(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         unbalance * jnp.cos(p.speed * t) - 0.24 * v - x - contact * (x - 0.1 * y),
         unbalance * jnp.sin(p.speed * t) - 0.24 * w - y - contact * (y + 0.1 * x) - 0.5,
     )
+
+
+@line("B", 4, 14, dict(x=(-3, 3), v=(-5, 5)), forcing_period=2 * np.pi)
+def ueda(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Ueda 1979, J. Stat. Phys. 20: a circuit with a saturating core."""
+    x, v = u
+    return v, p.B * jnp.cos(t) - 0.1 * v - x**3
+
+
+@line("R", 10, 60, dict(x=(-1, 1), v=(-3, 3), a=(-10, 10)))
+def stellar_pulsation(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Moore and Spiegel 1966, Astrophys. J. 143: a parcel of gas that is overstable."""
+    x, v, a = u
+    return v, a, -a - (6 - p.R + p.R * x * x) * v - 6 * x
+
+
+@line("F", 0.05, 0.5, dict(x=(-1, 1), v=(-1, 1)), forcing_period=2 * np.pi / 0.8)
+def rolling_ship(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Nayfeh and Sanchez 1990, Int. Shipbuild. Prog. 37: roll in beam seas, to capsize."""
+    x, v = u
+    return v, p.F * jnp.cos(0.8 * t) - 0.2 * v - 0.2 * v * abs(v) - x + x**3
+
+
+@line("load", 0, 12, dict(d=(0, 30), q=(-10, 10), w=(-10, 10)))
+def synchronous_motor(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Li, Park, Joo, Zhang and Chen 2002, IEEE Trans. Circuits Syst. I 49: under a load."""
+    d, q, w = u
+    return w * q - d, (20 - d) * w - q, 5.46 * (q - w) - p.load

@@ -384,3 +384,36 @@ def induction(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     x, y, flux = u
     drive = 1 + 1.5 * jnp.sin(2 * np.pi * t / 200) - p.k * (0.1 + 0.06 * flux**2) * x
     return y - x**3 + 3 * x**2 + drive, 1 - 5 * x**2 - y, 0.9 * x - 0.5 * flux
+
+
+@line("I", -2.5, 1, dict(V=(-90, -40), h=(0, 1)), forcing_period=100.0)
+def relay_cell(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Wang and Rinzel 1992, Neural Comput. 4: a rebound current, under rhythmic input."""
+    V, h = u
+    m, rest = 1 / (1 + jnp.exp(-(V + 65) / 7.8)), 1 / (1 + jnp.exp((V + 81) / 11))
+    drive = p.I + 0.6 * jnp.sin(2 * np.pi * t / 100)
+    return (
+        drive - m**3 * h * (V - 120) - 0.1 * (V + 60),
+        3 * (rest - h) / (rest * jnp.exp((V + 162.3) / 17.8)),
+    )
+
+
+@line("g", 0, 0.3, dict(v=(-2, 2), w=(-0.5, 1.5), x=(-2, 2), y=(-0.5, 1.5)))
+def repelling_pair(t: Array, u: Array, p: Params) -> Array:
+    """After Yanagita, Ichinomiya and Oyama 2005, Phys. Rev. E 72: excitable cells that repel."""
+    volts, recovery = u.reshape(2, 2).T
+    fast = volts - volts**3 / 3 - recovery + 0.3 - p.g * (volts[::-1] - volts)
+    return jnp.stack([fast, 0.08 * (volts + 0.7 - 0.8 * recovery)], axis=1).ravel()
+
+
+@line("eta", -8, 2, dict(r=(0, 2), v=(-3, 1), a=(0, 5)))
+def adapting_population(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Gast, Schmidt and Knösche 2020, Neural Comput. 32: a mean field that bursts."""
+    r, v, a = u
+    return 1 / np.pi + 2 * r * v, v * v + p.eta + 15 * r - a - (np.pi * r) ** 2, (5 * r - a) / 10
+
+
+@line("rho", 0.8, 2.2, dict.fromkeys("abc", (0, 1)))
+def winnerless(t: Array, u: Array, p: Params) -> Array:
+    """Afraimovich, Rabinovich and Varona 2004, Int. J. Bifurcat. Chaos 14: with a stimulus."""
+    return u * (1 - u - p.rho * jnp.roll(u, 1) - 0.6 * jnp.roll(u, 2)) + 1e-4
