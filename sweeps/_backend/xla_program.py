@@ -68,6 +68,8 @@ class XlaProgram:
             self.access = recipe.trace().access(len(recipe.tables))
         else:
             (code, inputs, outputs), self.results, self.reads, self.writes, self.access = kept
+            if b"lapack_" in code:  # JAX loads that only on lowering a call; unloaded, it crashes
+                jax.jit(lax.linalg.cholesky).lower(np.eye(2))
             self.executable = serialize_executable.deserialize_and_load(
                 code, inputs, outputs, backend=device.client, execution_devices=[device]
             )

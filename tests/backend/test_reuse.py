@@ -88,6 +88,21 @@ def test_a_solver_of_the_users_is_compiled_anew_after_an_edit():
         assert end(lambda t, u, p: -u, solver=Mine()) == pytest.approx(np.exp(-speed), rel=2e-3)
 
 
+WITH_LAPACK = """
+import diffrax, sweeps
+model = sweeps.Model(lambda t, u, p: -u, ("x", "y"))
+series = sweeps.simulate(model, initial=[[1, 2]], t=[0, 1], solver=diffrax.KenCarp4(), rtol=1e-6)
+print(series.trajectory.values.flat[-1])
+"""
+
+
+@pytest.mark.slow
+def test_a_kept_program_that_calls_lapack_runs_in_a_new_process(tmp_path):
+    for _ in range(2):
+        printed, errors = python(WITH_LAPACK, env={"SWEEPS_CACHE_DIR": str(tmp_path)}).communicate()
+        assert float(printed or "nan") == pytest.approx(2 / np.e, rel=1e-4), errors
+
+
 def test_any_part_of_a_solver_may_be_the_users():
     stock = diffrax.Tsit5(), diffrax.Kvaerno5(), diffrax.HalfSolver(diffrax.ImplicitEuler()), None
     assert all(map(is_stock, stock))

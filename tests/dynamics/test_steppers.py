@@ -2,6 +2,7 @@ import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optimistix
 import pytest
 from gauntlet import CASES, cycle
 from hypothesis import given
@@ -44,7 +45,8 @@ def test_a_step_from_the_tableau_is_the_solvers_own(name, unroll):
         diffrax.Kvaerno4(),
         diffrax.HalfSolver(diffrax.Bosh3()),
         pytest.param(diffrax.Heun(), marks=pytest.mark.slow),
-        pytest.param(diffrax.KenCarp4(), marks=pytest.mark.slow),
+        # With its own root finder, diffeqsolve too needs a thousand times the steps.
+        pytest.param(diffrax.KenCarp4(root_finder=optimistix.Newton(1, 1)), marks=pytest.mark.slow),
     ],
     ids=lambda solver: type(solver).__name__,
 )
