@@ -3,14 +3,17 @@
 import numpy as np
 
 from sweeps._attractors.compare import SIMILAR_RANGE, densify, same_attractor
-from sweeps._attractors.linking import cellmates
-from sweeps._attractors.table import Attractors
+from sweeps._attractors.linking import cellmates, residents
+from sweeps._attractors.table import Attractors, range_gaps
+from sweeps._backend.table import size
 from sweeps._classify.problem import Problem
 from sweeps._classify.spectrum import measure_forced_exponents
 from sweeps._codes import Outcome
 from sweeps._dynamics.engine import Engine
 from sweeps._dynamics.system import System
 from sweeps._dynamics.tangent import SAMPLES
+
+_NEARER, _MISFIT = 5, 2e-3  # times, and of the extent: less is the scatter of the rare extremes
 
 
 def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attractors, np.ndarray]:
@@ -22,9 +25,10 @@ def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attracto
     with np.errstate(all="ignore"):
         leader = _follow_leaders(engine, problem, found, np.flatnonzero(found.fate.attracts))
         # Where a cell seems to hold several chaotic sets, look closer before believing it.
-        if len(wide := _rivals(found, leader)):
-            sparse = wide[[len(cloud) <= SAMPLES for cloud in found.fate.cloud[wide]]]
-            leader = _compared(engine, problem, found, leader, wide, sparse, settings.chaos_steps)
+        leader = _looked_closer(engine, problem, found, leader)
+        if len(misfits := _misfits(problem.system, found, leader)):
+            leader[misfits] = misfits
+            leader = _looked_closer(engine, problem, found, leader)
         if len(nested := _nested(problem.system, found, leader)):
             leader = _compared(
                 engine, problem, found, leader, nested, nested, 2 * settings.long_run
@@ -48,6 +52,31 @@ def _rivals(found: Attractors, leader: np.ndarray) -> np.ndarray:
     wide = heads[np.isin(found.fate.outcome[heads], (Outcome.TORUS, Outcome.CHAOS))]
     _, which, rivals = np.unique(found.case.cell[wide], return_inverse=True, return_counts=True)
     return wide[rivals[which] > 1]
+
+
+def _looked_closer(
+    engine: Engine, problem: Problem, found: Attractors, leader: np.ndarray
+) -> np.ndarray:
+    """The leaders once all rivals have been compared by dense samples."""
+    if not len(wide := _rivals(found, leader)):
+        return leader
+    sparse = wide[[len(cloud) <= SAMPLES for cloud in found.fate.cloud[wide]]]
+    return _compared(engine, problem, found, leader, wide, sparse, problem.settings.chaos_steps)
+
+
+def _misfits(system: System, found: Attractors, leader: np.ndarray) -> np.ndarray:
+    """The rows whose range is far nearer to a rival's than to their leader's.
+
+    Sparse samples of mirror images that interleave can mix by chance.
+    """
+    if not len(heads := _rivals(found, leader)):
+        return heads
+    rows = np.setdiff1d(np.flatnonzero(np.isin(leader, heads)), heads)
+    which, rival = residents(found.case.cell[heads], found.case.cell[rows])
+    fates = found.fate[rows := rows[which]]
+    own, extent = range_gaps(system, fates, found.fate[leader[rows]])
+    other, _ = range_gaps(system, fates, found.fate[heads[rival]])
+    return np.unique(rows[size(own) > np.maximum(_NEARER * size(other), _MISFIT * extent)])
 
 
 def _nested(system: System, found: Attractors, leader: np.ndarray) -> np.ndarray:

@@ -110,6 +110,7 @@ def check_escape(statics: Statics, trajectory: Trajectory, end: End) -> Trajecto
 def check_stiffness(statics: Statics, trajectory: Trajectory, stride: Array) -> Trajectory:
     """Hand over an orbit whose step is set by the edge of the solver's stability region."""
     orbit = trajectory.orbit
+    stride /= jnp.where(orbit.growing > 0, jnp.maximum(orbit.extent, 1), 1)  # on its way out
     patience = _STIFF_AFTER * jnp.where(stride < _CRAWL, 1, _PATIENCE_IF_SLOW)
     expected = trajectory.rules.stiff_throughout
     slow = stride < jnp.where(expected, _SHORT, _SLOW)

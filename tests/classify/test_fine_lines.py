@@ -473,3 +473,34 @@ def test_a_transient_that_ends_on_a_weak_cycle_is_no_conservative_chaos():
     result = sweep(model, {"F": np.linspace(3, 9, 300)[[234, 235, 242, 244]]}, 16, **LARGE_MAP)
     assert (result.attractor.values[words(result.outcome) == "chaos"] >= 0).all(), describe(result)
     np.testing.assert_allclose(result.period[0], 2.79416, rtol=1e-5)
+
+
+@slow
+def test_each_start_gets_the_right_one_of_two_chaotic_mirror_images():
+    """Moore and Spiegel's field is odd, so the range of an orbit tells which image it is on."""
+
+    def field(t, u, p):
+        x, v, a = u
+        return v, a, -a - (6 - p.R + p.R * x * x) * v - 6 * x
+
+    model = Model(field, tuple("xva"), {"R": 27}, {"x": (-1, 1), "v": (-3, 3), "a": (-10, 10)})
+    result = sweep(model, {"R": 27.05685618729097 + np.linspace(0, 1e-4, 8)}, 64, **LARGE_MAP)
+    result = result.isel(R=result.n_attractors == 4)  # the images can also be taken for one
+    side = np.sign(result.state_min + result.state_max).sel(state="a").values
+    sides = np.sign(result.attractor_min + result.attractor_max).sel(state="a").values
+    assert (words(result.outcome) == "chaos").sum() > 64
+    np.testing.assert_array_equal(np.take_along_axis(sides, result.attractor.values, axis=1), side)
+
+
+@slow
+def test_an_escape_that_turns_stiff_is_seen_within_the_budget():
+    """A ship that capsizes against quadratic damping: x' nears sqrt(5 x³), which blows up."""
+
+    def field(t, u, p):
+        x, v = u
+        return v, p.F * jnp.cos(0.8 * t) - 0.2 * v - 0.2 * v * abs(v) - x + x**3
+
+    box = dict.fromkeys("xv", (-1, 1))
+    model = Model(field, tuple(box), {"F": 0.1}, box, forcing_period=2 * np.pi / 0.8)
+    result = sweep(model, initial=[[1.5, 1], [-2, 0]], **LARGE_MAP)
+    assert set(words(result.outcome)) == {"diverged"} and (result.steps < 2**19).all()
