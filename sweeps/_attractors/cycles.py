@@ -24,6 +24,7 @@ from sweeps._dynamics.system import FLOOR, System
 _SIMILAR_PERIOD = 2e-3  # near a homoclinic loop, periods are verified to little better
 _SIMILAR_RANGE = 2e-3  # of a cycle's extent: the errors of a confirmed cycle are smaller
 _SIMILAR_ORBIT = 0.01  # of that extent: a long cycle can magnify its errors to nearly so much
+_LONG = 1000  # steps in a period, over which they may grow beyond even that
 _SAME = 1e-4  # of that extent: a few times the error of interpolating between steps
 _SAME_POINT = 1e-7  # on a cycle too small for a share of its extent to be told
 _ORBIT_ERROR = 10  # times that, which a period of plain integration may add
@@ -60,7 +61,12 @@ def _differ_by_errors(
     if problem.system.discrete:  # whose cycles are exact
         return gap < _SAME
     same = gap < _SIMILAR_ORBIT
-    if not problem.can_be_finer or not len(rows := np.flatnonzero(same & (gap > _SAME))):
+    if not problem.can_be_finer:
+        return same
+    rows = np.flatnonzero(same & (gap > _SAME))
+    if (long := ~same & (a.turn_steps > _LONG)).any():
+        same[long] = _gap(engine, problem.finer, cases[long], a[long], b[long]) < _SIMILAR_ORBIT
+    if not len(rows):
         return same
     both = Fates.concatenate([a[rows], b[rows]])
     finer = problem.finer.having(spectrum=False, max_steps=problem.settings.seed_budget * _PATIENCE)
