@@ -18,6 +18,8 @@ def pickle_with_own_code(value: Any) -> bytes:
         *sysconfig.get_paths().values(),
         *site.getsitepackages(),
         site.getusersitepackages(),
+        # A cluster's environment modules add theirs through PYTHONPATH.
+        *(path for path in map(str, sys.path) if path.endswith(("site-packages", "dist-packages"))),
     ]
     libraries.remove(sysconfig.get_path("data"))  # a prefix as wide as /usr
     registered = cloudpickle.list_registry_pickle_by_value()
