@@ -138,7 +138,7 @@ class Check:
         if not 0 < claim.period < np.inf:
             raise Refuted("no period is reported for it")
         point = claim.point
-        if (flow.positive & (point.u > 0) & (claim.low < _UNDERFLOW)).any():
+        if (flow.positive & (claim.high > 0) & (claim.low < _UNDERFLOW)).any():
             raise OutOfSteps
         path = flow.run(point, (1 + SAME_PERIOD) * claim.period)
         if np.ptp(places := flow.place(0 * path.t, path.u), axis=0).max() < CLOSED:
