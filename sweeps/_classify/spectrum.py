@@ -46,10 +46,15 @@ def measure_equilibria(engine: Engine, problem: Problem, cases: Cases, fates: Fa
 def measure_invasions(engine: Engine, problem: Problem, cases: Cases, fates: Fates) -> None:
     """See again whether a forced cycle attracts, where that turns on species that started at 0."""
     zero = np.isneginf(cases.y).any(axis=1) & np.isfinite(cases.period)
-    rows = np.flatnonzero(zero & (fates.outcome <= Outcome.CYCLE) & ~fates.attracts)
-    if problem.system.has_inflows and len(rows):
+    zero &= _may_feed_each_other(problem, fates.y)
+    if len(rows := np.flatnonzero(zero & (fates.outcome <= Outcome.CYCLE) & ~fates.attracts)):
         _measure_in_linear_terms(engine, problem, cases, fates, rows)
         fates.attracts[rows] = fates.lyapunov[rows] < -fates.lyapunov_error[rows]
+
+
+def _may_feed_each_other(problem: Problem, y: np.ndarray) -> np.ndarray:
+    """Of the populations that are absent. One alone has its exponent in its logarithm's drift."""
+    return (np.isneginf(y).sum(axis=1) > 1) & problem.system.has_inflows
 
 
 def _measure_in_linear_terms(
@@ -131,7 +136,7 @@ def _spectrum(
 def measure_forced_exponents(engine: Engine, problem: Problem, cases: Cases, fates: Fates) -> None:
     """Fill in the largest exponent of each forced cycle that lacks its error, with a tangent."""
     lacking = np.isfinite(cases.period) & np.isnan(fates.lyapunov_error)
-    if (fed := lacking & np.isneginf(fates.y).any(axis=1) & problem.system.has_inflows).any():
+    if (fed := lacking & _may_feed_each_other(problem, fates.y)).any():
         _measure_in_linear_terms(engine, problem, cases, fates, np.flatnonzero(fed))
     if not len(rows := np.flatnonzero(lacking & ~fed)):
         return

@@ -34,9 +34,9 @@ def check() -> None:
     else:
         passed = True
         click.echo("  not tested alone, since JAX_PLATFORMS leaves it out")
-    for gpu in gpus:
+    for number, gpu in enumerate(gpus):
         click.echo(f"\nGPU: {gpu_name(gpu)}")
-        passed &= _draw_map([gpu])
+        passed &= _draw_map(f"gpu:{number}")
     click.echo(f"\n{_describe_default(len(gpus))}")
     if not passed:
         raise click.ClickException("Not every device passed.")
@@ -84,7 +84,7 @@ def _predator_prey(t: Any, u: Any, p: Any) -> tuple[Any, Any]:
     return prey * (1 - prey / p.K) - eaten, eaten - p.m * predators
 
 
-def _draw_map(devices: Any) -> bool:
+def _draw_map(devices: str) -> bool:
     """Rosenzweig and MacArthur's model cycles where K > (1 + m) / (1 - m), and rests elsewhere."""
     import numpy as np
     import xarray as xr

@@ -1,6 +1,7 @@
 """Whole sweeps on an emulated GPU: through its PTX, and through XLA in a GPU's layout."""
 
 import re
+from types import SimpleNamespace
 
 import diffrax
 import jax
@@ -224,6 +225,10 @@ def test_check_passes_a_sound_gpu_and_fails_a_broken_one(run_check):
 @slow
 def test_check_notices_wrong_verdicts(run_check, monkeypatch):
     field = check._predator_prey
-    monkeypatch.setattr(check, "_predator_prey", lambda t, u, p: field(t, 2 * u, p))
+
+    def richer(t, u, p):
+        return field(t, u, SimpleNamespace(K=2 * p.K, m=p.m))
+
+    monkeypatch.setattr(check, "_predator_prey", richer)
     result = run_check()
     assert result.exit_code == 1 and "WRONG" in result.output
