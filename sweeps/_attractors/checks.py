@@ -54,16 +54,10 @@ def _tested(
     suspects = transient_chaos.suspects(engine, problem, found, attractors, chaotic)
     in_doubt = attractors.case.cell[suspects]
     settled = attractors[~np.isin(attractors.case.cell, in_doubt)]
-
-    def test_chaos() -> tuple[np.ndarray, np.ndarray]:
-        left = transient_chaos.outlast(engine, problem, found, label, suspects)
-        others = chaotic[~np.isin(attractors.case.cell[chaotic], cell[left])]
-        unproven = transient_chaos.prove_finer(engine, problem, found, label, others)
-        lone = transient_chaos.lone(attractors, np.setdiff1d(others, [*suspects, *label[unproven]]))
-        left = np.append(left, transient_chaos.outlast(engine, problem, found, label, lone))
-        return left, unproven
-
-    (left, unproven), _ = engine.cores.share([test_chaos, partial(meanwhile, settled, in_doubt)])
+    test = partial(transient_chaos.test, engine, problem, found, attractors, label, chaotic)
+    (left, unproven), _ = engine.cores.share(
+        [partial(test, suspects), partial(meanwhile, settled, in_doubt)]
+    )
     attractors, label = regrouped(np.append(left, unproven))
 
     tori = _untested(attractors, label[trusted], Outcome.TORUS)

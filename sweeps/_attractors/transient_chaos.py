@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -66,16 +67,31 @@ def suspects(
     return chaotic[suspect | _holds_a_sink(engine, problem, sets)]
 
 
-def lone(attractors: Attractors, sets: np.ndarray) -> np.ndarray:
-    """Those of the `sets` that seeds alone found, in a cell whose starts found no attractor."""
-    cell = attractors.case.cell
-    return sets[~np.isin(cell[sets], cell[attractors.count > 0])]
+def test(
+    engine: Engine,
+    problem: Problem,
+    found: Attractors,
+    attractors: Attractors,
+    label: np.ndarray,
+    chaotic: np.ndarray,
+    in_doubt: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Run the sets `in_doubt` on for long, and all briefly at a tighter tolerance.
+
+    Returns the rows of `found` to which each of the two tests gave a new fate.
+    """
+    cell, outlast = attractors.case.cell, partial(_outlast, engine, problem, found, label)
+    left = outlast(in_doubt)
+    others = chaotic[~np.isin(cell[chaotic], found.case.cell[left])]
+    unproven = _prove_finer(engine, problem, found, label, others)
+    # A set that a seed found, where no start found anything, is in doubt too once it is proven.
+    lone = others[~np.isin(cell[others], cell[attractors.count > 0])]
+    return np.append(left, outlast(np.setdiff1d(lone, [*in_doubt, *label[unproven]]))), unproven
 
 
-def outlast(
+def _outlast(
     engine: Engine, problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndarray
 ) -> np.ndarray:
-    """Run these sets on for long. Returns the rows of `found` that were given a new fate."""
     settings = problem.settings
     steps = min(_LONGER * settings.chaos_steps, int(_MOST_OF_BUDGET * settings.long_budget))
     if not problem.system.discrete:  # finer steps must cover as much time
@@ -84,10 +100,10 @@ def outlast(
     return _run_sets_on(engine, patient, found, label, sets, steps)
 
 
-def prove_finer(
+def _prove_finer(
     engine: Engine, problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndarray
 ) -> np.ndarray:
-    """As `outlast`, but at a tighter tolerance, and only until chaos shows again."""
+    """Each run lasts only until chaos shows again."""
     if not problem.can_be_finer:
         return sets[:0]
     # A set that only seeds have reached gets no more patience than they did.
