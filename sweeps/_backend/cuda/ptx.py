@@ -6,6 +6,8 @@ from pathlib import Path
 
 import llvmlite.binding as llvm
 
+from sweeps._backend.native.machine import instruction_scheduling
+
 OLDEST = 70  # the compute capability of a V100. Later cards take the same text.
 _VERSION = "+ptx70"  # of CUDA 11.0, so that no driver that JAX accepts is too old
 
@@ -24,7 +26,8 @@ def compile_module(text: str) -> str:
     tuning.loop_unrolling = False
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
-    return machine.emit_assembly(module)
+    with instruction_scheduling(False):  # the driver does that
+        return machine.emit_assembly(module)
 
 
 def _link_maths(module: llvm.ModuleRef) -> None:

@@ -1,6 +1,9 @@
 """Compiling LLVM text for this processor, and running the result."""
 
 import ctypes
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -9,6 +12,7 @@ from sweeps._backend.native import libm, processor
 
 _POINTER, _NUMBER = ctypes.c_void_p, ctypes.c_int64
 _RUN = ctypes.CFUNCTYPE(None, _POINTER, _POINTER, _NUMBER)
+_options = threading.Lock()  # LLVM's hold for the whole process
 
 
 def compile_module(text: str) -> bytes:
@@ -20,7 +24,20 @@ def compile_module(text: str) -> bytes:
     passes.add_always_inliner_pass()
     passes.add_aggressive_dce_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-    return machine.emit_object(module)
+    # With 16 registers a step spills, and more so once reordered: it then takes an eighth longer.
+    with instruction_scheduling(processor.register_count() > 16):
+        return machine.emit_object(module)
+
+
+@contextmanager
+def instruction_scheduling(enabled: bool) -> Iterator[None]:
+    """Of LLVM's machine scheduler. It is left on, as other users of llvmlite expect on a CPU."""
+    with _options:
+        llvm.set_option("sweeps", f"-enable-misched={int(enabled)}")
+        try:
+            yield
+        finally:
+            llvm.set_option("sweeps", "-enable-misched=1")
 
 
 class Function:

@@ -22,6 +22,11 @@ def register_lanes() -> int:
     return 8 if "+avx512dq" in has else 4 if {"+avx2", "+fma"} <= has else 2
 
 
+def register_count() -> int:
+    """Of the vector registers."""
+    return 16 if family() == "x86" and register_lanes() < 8 else 32
+
+
 @cache
 def name_and_features() -> tuple[str, str]:
     try:
