@@ -395,3 +395,46 @@ def mass_action_hopf(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Wilhelm and Heinrich 1995, J. Math. Chem. 17: the smallest network with a Hopf point."""
     x, y, z = u
     return p.mu * x - x * y, 0.15 * (z - y), 0.15 * (x - z)
+
+
+@line("light", 0.02, 3, dict(M=(0, 8), cytosol=(0, 12), nucleus=(0, 8)), forcing_period=24.0)
+def bread_mould(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Gonze and Goldbeter 2000, J. Stat. Phys. 101: Neurospora's clock in daylight."""
+    M, cytosol, nucleus = u
+    day = (1 + jnp.tanh(5 * jnp.sin(2 * np.pi * t / 24))) / 2
+    entry = 0.5 * cytosol - 0.6 * nucleus
+    return (
+        (1.6 + p.light * day) / (1 + nucleus**4) - 0.505 * M / (0.5 + M),
+        0.5 * M - 1.4 * cytosol / (0.13 + cytosol) - entry,
+        entry,
+    )
+
+
+@line("recycling", 0.5, 2.2, dict(substrate=(20, 120), product=(0, 25)))
+def recycled_product(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Morán and Goldbeter 1984, Biophys. Chem. 20: two rhythms in two variables."""
+    a, g = u
+    made = 10 * a * (1 + a) * (1 + g) ** 2 / (5e6 + (1 + a) ** 2 * (1 + g) ** 2)
+    returned = p.recycling * g**4 / (1e4 + g**4)
+    return 0.255 + returned - made, made - 0.06 * g - returned
+
+
+@line("Keq", 1, 60, dict(M=(0, 4), P=(0, 5)))
+def protected_dimers(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Tyson, Hong, Thron and Novak 1999, Biophys. J. 77: PER escapes its kinase as a dimer."""
+    M, P = u
+    q = 2 / (1 + jnp.sqrt(1 + 8 * p.Keq * P))
+    return (
+        1 / (1 + (P * (1 - q) / 0.2) ** 2) - 0.1 * M,
+        0.5 * M - (10 * q + 0.03) * P / (0.05 + P) - 0.1 * P,
+    )
+
+
+@line("channel", 2000, 4800, dict(cytosol=(0.1, 0.6), reticulum=(0.5, 1), mitochondria=(0.1, 0.6)))
+def mitochondrial_calcium(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Marhl, Haberichter, Brumen and Heinrich 2000, BioSystems 57: three stores, in seconds."""
+    c, reticulum, mitochondria = u
+    bound = 90 - c - 4 * reticulum - 4 * mitochondria
+    release = (p.channel * c**2 / (25 + c**2) + 0.05) * (reticulum - c) - 20 * c
+    uptake = 300 * c**8 / (0.8**8 + c**8) - (125 * c**2 / (25 + c**2) + 0.00625) * mitochondria
+    return release - uptake + 0.01 * bound - 0.1 * c * (120 - bound), -release / 4, uptake / 4

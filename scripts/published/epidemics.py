@@ -375,3 +375,56 @@ def crowded_contact(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     S, sick = u
     new = 0.95 * (1 + p.b1 * jnp.cos(np.pi * t / 4)) * (1 + 20 * sick) * S * sick
     return 0.05 * (1 - S - sick) - new, new - sick
+
+
+@line(
+    "season",
+    0.01,
+    0.25,
+    dict(naive=(0.02, 0.06), S1=(0.01, 0.04), S2=(0.01, 0.04), I1=(0, 0.001), I2=(0, 0.001)),
+    populations=("I1", "I2"),
+    forcing_period=1.0,
+)
+def two_serotypes(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Kamo and Sasaki 2002, Physica D 165: seasons and cross-immunity, in years."""
+    naive, s1, s2, i1, i2 = u  # s1 has had the second strain only, and s2 the first
+    beta = 1000 * (1 + p.season * jnp.cos(2 * np.pi * t))
+    return (
+        0.02 * (1 - naive) - beta * naive * (i1 + i2),
+        beta * (naive * i2 - 0.7 * s1 * i1) - 0.02 * s1,
+        beta * (naive * i1 - 0.7 * s2 * i2) - 0.02 * s2,
+        (beta * (naive + 0.7 * s1) - 60) * i1,
+        (beta * (naive + 0.7 * s2) - 60) * i2,
+    )
+
+
+@line("beds", 0.002, 0.026, dict(S=(193, 200), I=(0, 0.1), R=(0, 6)), populations=("I",))
+def scarce_beds(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Shan and Zhu 2014, J. Differ. Equ. 257: recovery slows down as the wards fill."""
+    s, i, r = u
+    new = 11.5 * s * i / (s + i + r)
+    recovery = 10 + 0.45 * p.beds / (p.beds + i)
+    return 20 - 0.1 * s - new, new - (1.1 + recovery) * i, recovery * i - 0.1 * r
+
+
+@line(
+    "R0", 0.95, 1.6, dict(I=(0, 0.005), R1=(0, 0.1), R2=(0, 0.1), R3=(0, 0.1)), populations=("I",)
+)
+def staged_immunity(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Hethcote, Stech and van den Driessche 1981, SIAM J. Appl. Math. 40: three immune stages."""
+    i, r1, r2, r3 = u
+    s = 1 - i - r1 - r2 - r3
+    return 100 * (p.R0 * s - 1) * i, 100 * i - 0.6 * r1, 0.6 * (r1 - r2), 0.6 * (r2 - r3)
+
+
+@line("delta", 0, 0.001, dict(grouse=(1, 60), worms=(100, 100000.0), larvae=(100, 100000.0)))
+def red_grouse(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Dobson and Hudson 1992, J. Anim. Ecol. 61: worms that lower fecundity, in years."""
+    grouse, worms, larvae = u
+    eaten = 0.11 * larvae * grouse
+    death = 1.05 + 0.004 * grouse
+    return (
+        (1.8 / (1 + p.delta * worms / grouse) - death) * grouse - 3e-4 * worms,
+        eaten - (1 + death + 3e-4) * worms - 6e-4 * worms**2 / grouse,
+        11 * worms - 10 * larvae - eaten,
+    )

@@ -351,3 +351,66 @@ def driven_atoms(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         y * n - b - a,
         2 * (1 - n - x * a - y * b),
     )
+
+
+@line(
+    "bias",
+    0.085,
+    0.135,
+    dict(I=(0, 0.005), D=(0.9, 1.2), N=(0.9, 1.2), M=(9, 12), Q=(9, 12), V=(-0.1, 0.2)),
+)
+def rotational_bands(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Pisarchik, Meucci and Arecchi 2001, Eur. Phys. J. D 13: a CO2 laser's spike trains."""
+    light, D, N, M, Q, V = u
+    return (
+        28.5714 * light * (D - 1 - 4.5556 * jnp.sin(V) ** 2),
+        -10.0643 * D - 57.1428 * light * D + 0.05 * N + M + 0.016,
+        -10.0643 * N + 0.05 * D + Q + 0.016,
+        -1.0643 * M + 0.05 * Q + 10 * D + 0.16,
+        -1.0643 * Q + 0.05 * M + 10 * N + 0.16,
+        0.4286 * (p.bias - V - 160 * light / (1 + 32.8767 * light)),
+    )
+
+
+@line("pump", 0.9, 5, dict(energy=(0.01, 10), gain=(0.03, 0.07)))
+def mode_locked_bursts(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Hönninger and others 1999, J. Opt. Soc. Am. B 16: Q-switched mode locking."""
+    energy, gain = u  # time is in round trips, and energy in what saturates the mirror
+    mirror = 0.01 * (1 - jnp.exp(-energy)) / energy
+    return (gain - 0.05 - mirror) * energy + 1e-6, (0.05 * p.pump - gain - gain * energy / 2) / 2000
+
+
+@line("gain", -0.1, 2.2, dict(x=(-60, 60), y=(-60, 60), z=(-100, 100)))
+def polariton_spin(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Ohadi and others 2015, Phys. Rev. X 5: a condensate picks a circular polarisation."""
+    x, y, z = u
+    size = jnp.sqrt(x * x + y * y + z * z)
+    loss = 0.02 * size - p.gain
+    return (
+        -loss * x - 0.2 * size - 0.05 * z * y,
+        -loss * y + z + 0.05 * z * x,
+        -loss * z - y,
+    )
+
+
+@line(
+    "detuning",
+    -0.09,
+    0.1,
+    dict(free=(0, 1), x=(-1, 1), y=(-1, 1), n=(-0.02, 0.02)),
+    populations=("free",),
+)
+def two_colours(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Osborne and others 2009, Phys. Rev. A 79: light is injected into one of two modes."""
+    free, x, y, n = u
+    injected = x * x + y * y
+    first = (1 + 2 * n) / (1 + 0.01 * (free + 2 * injected / 3))
+    second = (1 + 2 * n) / (1 + 0.01 * (injected + 2 * free / 3))
+    growth = (second - 1) / 2
+    turn = 2.6 * growth - p.detuning
+    return (
+        (first - 1) * free,
+        growth * x - turn * y + 0.008,
+        growth * y + turn * x,
+        (0.5 - n - first * free - second * injected) / 800,
+    )

@@ -307,3 +307,46 @@ def synchronous_motor(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     """Li, Park, Joo, Zhang and Chen 2002, IEEE Trans. Circuits Syst. I 49: under a load."""
     d, q, w = u
     return w * q - d, (20 - d) * w - q, 5.46 * (q - w) - p.load
+
+
+@line("MHz", 0.16, 0.23, dict(R=(7, 16), v=(-5, 5)), forcing_period=lambda p: 1 / p.MHz)
+def acoustic_bubble(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Parlitz and others 1990, J. Acoust. Soc. Am. 88: in micrometres and microseconds."""
+    R, v = u
+    omega = 2 * np.pi * p.MHz
+    gas = 112.17 * (10 / R) ** 4  # in kPa
+    pressure = gas - 97.67 - (145 + 4 * v) / R - 90 * jnp.sin(omega * t)
+    change = (-4 * gas + (145 + 4 * v) / R) * v - 90 * omega * R * jnp.cos(omega * t)
+    push = ((1 + v / 1500) * pressure + change / 1500) / 0.998 - 1.5 * (1 - v / 4500) * v**2
+    return v, push / ((1 - v / 1500) * R + 4 / 1497)
+
+
+@line("Q", 2, 22, dict(h=(-1, 1), v=(-0.5, 0.5), pitch=(-0.2, 0.2), w=(-0.2, 0.2)))
+def wing_flutter(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Zhao and Yang 1990, J. Sound Vib. 138: an aerofoil on a cubic torsion spring."""
+    h, v, pitch, w = u
+    force = -0.1 * v - 0.2 * h - 0.1 * p.Q * pitch
+    moment = -0.1 * w - (0.5 - 0.04 * p.Q) * pitch - 20 * pitch**3
+    return v, (0.5 * force - 0.25 * moment) / 0.4375, w, (moment - 0.25 * force) / 0.4375
+
+
+@line("mismatch", 0, 0.12, dict(a=(-1, 1), v=(-1, 1), b=(-1, 1), w=(-1, 1)))
+def metronomes(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Pantaleone 2002, Am. J. Phys. 70: two metronomes on a board that rolls."""
+    a, v, b, w = u
+    first = -(1 + p.mismatch) * jnp.sin(a) - 0.05 * ((a / 0.39) ** 2 - 1) * v
+    second = -(1 - p.mismatch) * jnp.sin(b) - 0.05 * ((b / 0.39) ** 2 - 1) * w
+    ca, cb = jnp.cos(a), jnp.cos(b)
+    swing = ca * first + cb * second - jnp.sin(a) * v**2 - jnp.sin(b) * w**2
+    board = 0.05 * swing / (1 - 0.05 * (ca**2 + cb**2))
+    return v, first + ca * board, w, second + cb * board
+
+
+@line("e", 0.02, 0.35, dict(angle=ANGLE, spin=(0.5, 2.5)), forcing_period=2 * np.pi)
+def spin_orbit(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Goldreich and Peale 1966, Astron. J. 71: tides and resonances, by the true anomaly."""
+    angle, spin = u  # twice the angle of the long axis from the line to the planet
+    near = (1 + p.e * jnp.cos(t)) / (1 - p.e**2)
+    orbit = near**2 * jnp.sqrt(1 - p.e**2)
+    torque = -0.04 * near**3 * jnp.sin(angle) - 0.004 * near**6 * (spin - orbit)
+    return 2 * (spin / orbit - 1), torque / orbit

@@ -417,3 +417,65 @@ def adapting_population(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
 def winnerless(t: Array, u: Array, p: Params) -> Array:
     """Afraimovich, Rabinovich and Varona 2004, Int. J. Bifurcat. Chaos 14: with a stimulus."""
     return u * (1 - u - p.rho * jnp.roll(u, 1) - 0.6 * jnp.roll(u, 2)) + 1e-4
+
+
+@line("shift", -60, 60, dict(V=(-70, 30), h=(0, 1), n=(0, 1), x=(0, 1), Ca=(0.3, 1.3)))
+def parabolic_burster(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Plant 1981, J. Math. Biol. 11: Aplysia's cell R15, with calcium's reversal shifted."""
+    V, h, n, x, Ca = u
+    s = (127 * V + 8265) / 105
+    opening = 0.1 * (50 - s) / (jnp.exp((50 - s) / 10) - 1)
+    m = opening / (opening + 4 * jnp.exp((25 - s) / 18))
+    potassium = 0.3 * n**4 + 0.03 * Ca / (0.5 + Ca)
+    alpha = 0.01 * (55 - s) / (jnp.exp((55 - s) / 10) - 1)
+    return (
+        (4 * m**3 * h + 0.01 * x) * (30 - V) - potassium * (V + 75) - 0.003 * (V + 40),
+        (0.07 * jnp.exp((25 - s) / 20) * (1 - h) - h / (1 + jnp.exp((55 - s) / 10))) / 12.5,
+        (alpha * (1 - n) - 0.125 * jnp.exp((45 - s) / 80) * n) / 12.5,
+        (1 / (1 + jnp.exp(-0.15 * (V + 50))) - x) / 235,
+        0.0003 * (0.0085 * x * (140 - V + p.shift) - Ca),
+    )
+
+
+@line("tau", 1, 4, dict(a=(0, 8), b=(0, 5), c=(-1, 4)))
+def recurrent_circuit(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Beer 1995, Adapt. Behav. 3: three neurons, of which the second is the slowest."""
+    a, b, c = u
+    x = 1 / (1 + jnp.exp(4.108 - a))
+    y = 1 / (1 + jnp.exp(2.787 - b))
+    z = 1 / (1 + jnp.exp(1.114 - c))
+    return (
+        -a + 5.422 * x - 0.018 * y + 2.75 * z,
+        (-b - 0.24 * x + 4.59 * y + 1.21 * z) / p.tau,
+        -c + 0.535 * x - 2.25 * y + 3.885 * z,
+    )
+
+
+@line("chi", 8, 50, dict(sleep=(-15, 5), wake=(-15, 5), H=(10, 16)), forcing_period=24.0)
+def sleep_switch(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Phillips and Robinson 2007, J. Biol. Rhythms 22: naps, or one sleep a day, in hours."""
+
+    def rate(v: Array) -> Array:
+        return 100 / (1 + jnp.exp((10 - v) / 3))
+
+    sleep, wake, H = u
+    clock = 4.5 + jnp.cos(2 * np.pi * t / 24)
+    return (
+        360 * (H - 2.9 * clock - 2.1 * rate(wake) - sleep),
+        360 * (1.3 - 1.8 * rate(sleep) - wake),
+        (4.4 * rate(wake) - H) / p.chi,
+    )
+
+
+@line("hertz", 0.5, 3.5, dict(x=(-1.5, 1.5), v=(-12, 12), y=(-1.5, 1.5), w=(-12, 12)))
+def finger_tapping(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Haken, Kelso and Bunz 1985, Biol. Cybern. 51: fast hands cannot stay out of phase."""
+    x, v, y, w = u
+    stiffness = (2 * np.pi * p.hertz) ** 2
+    coupling = (-0.8 + 2 * (x - y) ** 2) * (v - w)
+    return (
+        v,
+        (2 - 6 * x**2 - 0.02 * v**2) * v - stiffness * x + coupling / 4,
+        w,
+        (2 - 6 * y**2 - 0.02 * w**2) * w - stiffness * y - coupling / 4,
+    )
