@@ -102,7 +102,9 @@ def _precision_needed(trajectory: Trajectory, found: Return, reading: Reading) -
     moved = abs(linear.leading - trajectory.linear_map.leading) > _MULTIPLIER_MOVED * margin
     needed = jnp.minimum(needed, jnp.where(again & moved, finer, 1))
     # The noise hides the fixed point, or on which side of the unit circle a multiplier lies.
-    hidden = jnp.where(converged, linear.leading > 1 - guess.resolution, reading.quiet)
+    # A well damped cycle gets one step first, since the errors of two returns largely cancel.
+    stalled = reading.quiet & (attempt.stepped | (linear.leading >= _DAMPED))
+    hidden = jnp.where(converged, linear.leading > 1 - guess.resolution, stalled)
     otherwise = jnp.where(hidden & ~reading.unstable, finer, guess.precision)
     chosen = jnp.where(guess.precision > _WORTH_IT * needed, needed, otherwise)
     possible = guess.precision * guess.unit > guess.rounding
