@@ -88,7 +88,7 @@ def check_escape(statics: Statics, trajectory: Trajectory, end: End) -> Trajecto
     system, orbit = statics.system, trajectory.orbit
     y, distance = orbit.y, reach(system, orbit.low, orbit.high)
     steadily = (orbit.growing >= _GROWING) & (distance > _FAR)
-    at_last = (orbit.growing >= _GROWING_AT_LAST) & (distance > _FAR_AT_LAST)
+    at_last = (orbit.growing >= _GROWING_AT_LAST) & (distance > _FAR_AT_LAST) & ~orbit.levels_off
     escaped = (steadily | (at_last & (trajectory.steps_left <= 0))) & (
         orbit.path_steps > _ESCAPE_STEPS
     )

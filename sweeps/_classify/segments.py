@@ -13,6 +13,7 @@ from sweeps._dynamics.system import FLOOR, System
 LONGEST_SEGMENT = 2**18  # steps: a stop, and the progress bar, wait for the end of one
 _LONGEST_PERIOD = 2**16  # steps; a longer period of the forcing is cut, to check for stiffness
 _FURTHER = 0.05  # in the logarithm of its reach: a segment that gains less is not growing
+_LEVELLING = 0.98  # of its last power of growth: an orbit that keeps less may be nearing a bound
 _DRIFT = 0.3  # of a rare species' logarithm from one segment to the next: it is coming or going
 
 
@@ -42,6 +43,7 @@ def moved(
         level = jnp.where(zero, -jnp.inf, jnp.where(drifting, jnp.minimum(high - RARE, 0), 0))
         weight = jnp.where(zero, 0, jnp.exp(level - level.max()))
     further = reach(system, low, high) - reach(system, orbit.low, orbit.high)
+    power = further / jnp.log1p(end.time / orbit.time)
     return trajectory.having(
         orbit={
             "y": y,
@@ -52,6 +54,8 @@ def moved(
             "steps": orbit.steps + end.steps,
             "path_steps": orbit.path_steps + end.steps,
             "growing": jnp.where(further > _FURTHER, orbit.growing + 1, 0),
+            "levels_off": power < _LEVELLING * orbit.power,
+            "power": power,
             "low": low,
             "high": high,
             "weight": weight,

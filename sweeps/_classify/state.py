@@ -57,7 +57,9 @@ class Orbit(NamedTuple):
     explicit_steps: Values  # of the path before it did, which hardly moved the orbit
     stiff_segments: Values  # in a row, whose steps were held back by stability
     growing: Values  # segments in a row that reached further out
-    low: Values  # this and the rest describe the last segment
+    levels_off: Values  # on the last segment its power of growth fell
+    power: Values  # of the time, as which its reach grew; this and the rest are of that segment
+    low: Values
     high: Values
     weight: Values  # how much each state counts in a distance
     extent: Values
@@ -195,7 +197,10 @@ def templates(system: System) -> dict[str, Any]:
     return {
         "ticket": like(Ticket),
         "orbit": like(
-            Orbit, (vector, "y slope low high weight"), (flag, "stiff"), (flags, "swings")
+            Orbit,
+            (vector, "y slope low high weight"),
+            (flag, "stiff levels_off"),
+            (flags, "swings"),
         ),
         "verdict": like(
             Verdict, (vector, "y low high mean normal"), (flag, "final attracts volume_unclear")
