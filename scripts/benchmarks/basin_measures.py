@@ -20,7 +20,7 @@ from sweeps import basins
 from sweeps._run import block, in_memory
 
 MODEL = sweeps.models.holling_tanner
-MATCHING = (block, "group_and_test"), (in_memory, "regroup"), (in_memory, "link")
+MATCHING = (block, "group_and_test"), (in_memory, "regroup"), (in_memory, "linked")
 
 
 @contextmanager

@@ -39,12 +39,12 @@ def _tested(
     meanwhile: Meanwhile = lambda *_: None,
 ) -> Grouped:
     """What is found again at a tighter tolerance is tested in its turn, at a tighter one still."""
-    (attractors, label), cell = group(engine, problem, found), found.case.cell
+    (attractors, label), cell = group(engine, problem, found, trusted), found.case.cell
 
     def regrouped(changed: np.ndarray) -> Grouped:
         if not len(rows := np.flatnonzero(np.isin(cell, cell[changed]))):
             return attractors, label
-        return _mended(attractors, label, rows, group(engine, problem, found[rows]))
+        return _mended(attractors, label, rows, group(engine, problem, found[rows], trusted[rows]))
 
     chaotic = _untested(attractors, label[trusted], Outcome.CHAOS)
     if len(rows := transient_chaos.uneven(problem, found, attractors, label, chaotic)):

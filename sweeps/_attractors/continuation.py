@@ -39,13 +39,18 @@ class Trials(Table):
     cell: np.ndarray
 
 
-def link(
+def link(workers: Pool, plan: Plan, problem: Problem, found: Attractors) -> Census:
+    register, numbering = linked(workers, plan, problem, found)
+    return census(register, numbering, np.arange(len(register)))
+
+
+def linked(
     workers: Pool,
     plan: Plan,
     problem: Problem,
     found: Attractors,
     earlier: KnownSeeds | None = None,
-) -> Census:
+) -> tuple[Register, Numbering]:
     """`link_register` in memory.
 
     The rows of `found` keep their places. Those after them were reached by seeds alone, and count
@@ -53,8 +58,7 @@ def link(
     """
     register = Register(problem.system, plan.cell_count)
     register.add(found)
-    numbering = link_register(workers, plan, problem, register, earlier)
-    return census(register, numbering, np.arange(len(register)))
+    return register, link_register(workers, plan, problem, register, earlier)
 
 
 def seed_early(

@@ -4,8 +4,9 @@ import numpy as np
 
 from sweeps._attractors.compare import SIMILAR_RANGE, densify, same_attractor
 from sweeps._attractors.linking import cellmates, residents
-from sweeps._attractors.table import Attractors, range_gaps
+from sweeps._attractors.table import Attractors, persists, range_gaps
 from sweeps._backend.table import size
+from sweeps._classify.fates import Fates
 from sweeps._classify.problem import Problem
 from sweeps._classify.spectrum import measure_forced_exponents
 from sweeps._codes import Outcome
@@ -14,14 +15,17 @@ from sweeps._dynamics.system import System
 from sweeps._dynamics.tangent import SAMPLES
 
 _NEARER, _MISFIT = 5, 2e-3  # times, and of the extent: less is the scatter of the rare extremes
+_UNLIKE_Z_SCORE = 4  # the exponents of mirror images seldom differ by more standard errors
 
 
-def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attractors, np.ndarray]:
-    """The distinct attractors, in the order of first finding, and the one for each row.
+def group(
+    engine: Engine, problem: Problem, found: Attractors, trusted: np.ndarray | bool = False
+) -> tuple[Attractors, np.ndarray]:
+    """The distinct attractors, and the one for each row, which is -1 if it attracts nothing.
 
-    Rows that attract nothing get -1.
+    Rows that are `trusted` have been compared with each other at length already.
     """
-    settings = problem.settings
+    trusted, long = np.broadcast_to(trusted, len(found)), 2 * problem.settings.long_run
     with np.errstate(all="ignore"):
         leader = _follow_leaders(engine, problem, found, np.flatnonzero(found.fate.attracts))
         # Where a cell seems to hold several chaotic sets, look closer before believing it.
@@ -29,15 +33,14 @@ def group(engine: Engine, problem: Problem, found: Attractors) -> tuple[Attracto
         if len(misfits := _misfits(problem.system, found, leader)):
             leader[misfits] = misfits
             leader = _looked_closer(engine, problem, found, leader)
-        if len(nested := _nested(problem.system, found, leader)):
-            leader = _compared(
-                engine, problem, found, leader, nested, nested, 2 * settings.long_run
-            )
+        if len(doubted := _may_connect(problem.system, found, leader, trusted)):
+            leader = _compared(engine, problem, found, leader, doubted, doubted, long)
 
     members = np.flatnonzero(leader >= 0)
     heads, index = np.unique(leader[members], return_inverse=True)
     attractors = found[heads]
     attractors.count = np.bincount(index, found.count[members], len(heads)).astype(np.int64)
+    attractors.fate.wandered[index[found.fate.wandered[members]]] = True
     _pool_exponents(attractors, found, members, index)
     with np.errstate(all="ignore"):
         measure_forced_exponents(engine, problem, attractors.case, attractors.fate)
@@ -79,11 +82,13 @@ def _misfits(system: System, found: Attractors, leader: np.ndarray) -> np.ndarra
     return np.unique(rows[size(own) > np.maximum(_NEARER * size(other), _MISFIT * extent)])
 
 
-def _nested(system: System, found: Attractors, leader: np.ndarray) -> np.ndarray:
-    """The leaders of the sets that lie within the range of another, or hold one in theirs.
+def _may_connect(
+    system: System, found: Attractors, leader: np.ndarray, trusted: np.ndarray
+) -> np.ndarray:
+    """The leaders of the sets whose orbits may pass to a rival, but too seldom to have been seen.
 
-    They may be one, whose orbits stay for long in each of its parts, as just past a crisis or
-    on a torus near a resonance.
+    One that lies within the range of another may be a part of it, as just past a crisis or on a
+    torus near a resonance. Of two chaotic sets that are no mirror images, one may be a transient.
     """
     if not len(heads := _rivals(found, leader)):
         return heads
@@ -92,11 +97,18 @@ def _nested(system: System, found: Attractors, leader: np.ndarray) -> np.ndarray
     np.minimum.at(low, own := np.searchsorted(heads, leader[rows]), fate.low[rows])
     np.maximum.at(high, own, fate.high[rows])
     pairs = np.array(cellmates(found.case.cell[heads] * len(Outcome) + fate.outcome[heads]))
+    pairs = pairs[:, ~trusted[heads[pairs]].all(axis=0)]
     a, b = pairs = np.hstack([pairs, pairs[::-1]])
     overhang = np.maximum(low[b] - low[a], high[a] - high[b]) / (high[b] - low[b])
-    absent = np.isneginf(low[a]) & np.isneginf(low[b])
-    within = (overhang < SIMILAR_RANGE) | system.angles | absent
-    return heads[np.unique(pairs[:, within.all(axis=1)])]
+    absent = np.isneginf(low)
+    nested = ((overhang < SIMILAR_RANGE) | system.angles | (absent[a] & absent[b])).all(axis=1)
+
+    spans = np.sort(np.where(absent, 0, system.spans(low, high)), axis=1)
+    exponent, error = fate.lyapunov[heads], fate.lyapunov_error[heads]
+    unlike = size(spans[a] - spans[b]) > SIMILAR_RANGE * spans[b, -1]
+    unlike |= exponent[a] - exponent[b] > _UNLIKE_Z_SCORE * np.hypot(error[a], error[b])
+    unlike &= (fate.outcome[heads[a]] == Outcome.CHAOS) & (absent[a] == absent[b]).all(axis=1)
+    return heads[np.unique(pairs[:, nested | unlike])]
 
 
 def _compared(
@@ -111,8 +123,18 @@ def _compared(
     """The leaders once `heads` have been compared again, some by new samples of this `length`."""
     if len(to_sample):
         found.fate.cloud[to_sample] = densify(engine, problem, found[to_sample], length)
+    # A transient must not stand for the set that it ends on.
+    heads = heads[np.argsort(_has_moved(problem.system, found.fate[heads]), kind="stable")]
     again = _follow_leaders(engine, problem, found, heads)
     return np.where((leader >= 0) & (again[leader] >= 0), again[leader], leader)
+
+
+def _has_moved(system: System, fates: Fates) -> np.ndarray:
+    """Whether the last of its sample lies well outside the range that was measured before."""
+    last = np.array([cloud[-SAMPLES:] for cloud in fates.cloud])
+    beyond = np.maximum(fates.low - last.min(axis=1), last.max(axis=1) - fates.high)
+    far = beyond > SIMILAR_RANGE * (fates.high - fates.low)
+    return (far & persists(fates) & ~system.angles).any(axis=1)
 
 
 def _follow_leaders(

@@ -20,6 +20,11 @@ def persists(fates: Fates) -> np.ndarray:
     return np.isfinite(fates.low)
 
 
+def community(cell: np.ndarray, alive: np.ndarray) -> np.ndarray:
+    """A number that the attractors of one cell share if they have as many survivors."""
+    return cell * (alive.shape[1] + 1) + alive.sum(axis=1)
+
+
 def turning(system: System, fates: Fates) -> np.ndarray:
     """The angles that go all the way round."""
     with np.errstate(invalid="ignore"):

@@ -3,10 +3,14 @@
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import count
 
 import numpy as np
 
-from sweeps._attractors.table import Attractors, persists
+from sweeps._attractors.compare import SIMILAR_RANGE
+from sweeps._attractors.linking import residents
+from sweeps._attractors.table import Attractors, community, persists, range_gaps
+from sweeps._backend.table import size
 from sweeps._classify.classify import classify, nearby_sinks
 from sweeps._classify.fates import Cases, Fates
 from sweeps._classify.problem import DEFAULT_RTOL, Problem
@@ -18,6 +22,8 @@ _LONGER, _MOST_OF_BUDGET = 128, 2 / 3  # times the usual Lyapunov run; the rest 
 # Escape from a chaotic saddle has no memory, so it comes as soon in many short
 # runs as in one of their total length. Those can run side by side.
 _ROUNDS, _BRANCHES = 3, 4
+_EXTRA_ROUNDS = 1  # for a set that is all but known to be a saddle: four times as long
+_OVERHANG = 0.01  # of its extent, by which a cycle within a set may pass the extremes seen so far
 _LARGEST_NUDGE = 1e-5  # of the set: float32 resolves it, and more might leave a narrow basin
 _UNEVEN_Z_SCORE = 5  # for the extremes of a few exponents, which must also differ twofold
 _MOST_ORBITS = 64  # among more, two always differ so, and running them all on would cost too much
@@ -61,7 +67,7 @@ def suspects(
         return chaotic
     sets, fates = attractors[chaotic], found.fate
     strayed = fates.wandered & (fates.outcome != Outcome.CHAOS)
-    home = attractors.case.cell * (problem.system.size + 1) + persists(attractors.fate).sum(axis=1)
+    home = community(attractors.case.cell, persists(attractors.fate))
     suspect = np.isin(sets.case.cell, found.case.cell[strayed])
     suspect |= np.isin(home[chaotic], home[attractors.fate.outcome != Outcome.CHAOS])
     return chaotic[suspect | _holds_a_sink(engine, problem, sets)]
@@ -81,7 +87,7 @@ def test(
     Returns the rows of `found` to which each of the two tests gave a new fate.
     """
     cell, outlast = attractors.case.cell, partial(_outlast, engine, problem, found, label)
-    left = outlast(in_doubt)
+    left = outlast(in_doubt, _likely_saddles(problem, attractors, in_doubt))
     others = chaotic[~np.isin(cell[chaotic], found.case.cell[left])]
     unproven = _prove_finer(engine, problem, found, label, others)
     # A set that a seed found, where no start found anything, is in doubt too once it is proven.
@@ -89,15 +95,38 @@ def test(
     return np.append(left, outlast(np.setdiff1d(lone, [*in_doubt, *label[unproven]]))), unproven
 
 
+def _likely_saddles(problem: Problem, attractors: Attractors, sets: np.ndarray) -> np.ndarray:
+    """Whether each of the `sets` is hardly to be believed.
+
+    Either a stable cycle lies within it and spans it, as in a window. Or only a seed found it, and
+    the starts of its cell have been chaotic and left.
+    """
+    regular = np.flatnonzero(attractors.fate.outcome != Outcome.CHAOS)
+    which, rival = residents(attractors.case.cell[regular], attractors.case.cell[sets])
+    own, other = attractors[sets[which]], attractors.fate[regular[rival]]
+    with np.errstate(invalid="ignore"):
+        gaps, extent = range_gaps(problem.system, other, own.fate)
+        outside = (other.low < own.fate.low) | (other.high > own.fate.high)
+        within = size(gaps * outside) < _OVERHANG * extent
+    spans = (size(gaps) < SIMILAR_RANGE * extent) & (other.outcome == Outcome.CYCLE)
+    likely = (within & spans) | ((own.count == 0) & other.wandered)
+    return np.bincount(which, likely, len(sets)) > 0
+
+
 def _outlast(
-    engine: Engine, problem: Problem, found: Attractors, label: np.ndarray, sets: np.ndarray
+    engine: Engine,
+    problem: Problem,
+    found: Attractors,
+    label: np.ndarray,
+    sets: np.ndarray,
+    longer: np.ndarray | bool = False,
 ) -> np.ndarray:
     settings = problem.settings
     steps = min(_LONGER * settings.chaos_steps, int(_MOST_OF_BUDGET * settings.long_budget))
     if not problem.system.discrete:  # finer steps must cover as much time
         steps = int(steps * settings.step_ratio(max(DEFAULT_RTOL / settings.rtol, 1)))
     patient = problem.having(max_steps=settings.long_budget)
-    return _run_sets_on(engine, patient, found, label, sets, steps)
+    return _run_sets_on(engine, patient, found, label, sets, steps, longer)
 
 
 def _prove_finer(
@@ -120,6 +149,7 @@ def _run_sets_on(
     label: np.ndarray,
     sets: np.ndarray,
     steps: int,
+    longer: np.ndarray | bool = False,
 ) -> np.ndarray:
     """One orbit that leaves a set shows that it is no attractor, so the others are run on too.
 
@@ -128,7 +158,7 @@ def _run_sets_on(
     if not len(sets):
         return sets
     witnesses, _ = _least_and_most_chaotic(found, label, sets)
-    later = _first_to_leave(engine, problem, found[witnesses], steps)
+    later = _first_to_leave(engine, problem, found[witnesses], steps, longer)
     left = later.outcome != Outcome.CHAOS
     if not len(rows := np.flatnonzero(np.isin(label, sets[left]))):
         return rows
@@ -159,20 +189,28 @@ def _least_and_most_chaotic(
     """Two rows on each of these ascending sets. The first is likeliest to have entered a window."""
     rows = np.flatnonzero(np.isin(label, sets))
     rows = rows[np.lexsort((found.fate.lyapunov[rows], label[rows]))]
-    _, first, count = np.unique(label[rows], return_index=True, return_counts=True)
-    return rows[first], rows[first + count - 1]
+    _, first, orbits = np.unique(label[rows], return_index=True, return_counts=True)
+    return rows[first], rows[first + orbits - 1]
 
 
-def _first_to_leave(engine: Engine, problem: Problem, found: Attractors, steps: int) -> Fates:
+def _first_to_leave(
+    engine: Engine,
+    problem: Problem,
+    found: Attractors,
+    steps: int,
+    longer: np.ndarray | bool = False,
+) -> Fates:
     """Run each orbit on for `steps` in all, in rounds. While it is chaotic it branches into more.
 
     They part by no more than the solver's own error, so each is as true a sequel as the others.
+    Those marked as `longer` get more rounds.
     """
     rounds = _ROUNDS if steps > problem.settings.chaos_steps else 1
     length = math.ceil(steps / sum(_BRANCHES**level for level in range(rounds)))
     ends, origin = found.fate[np.arange(len(found))], np.arange(len(found))
     ends.time[:], ends.steps[:] = 0, 0
-    for level in range(rounds):
+    last = rounds - 1 + np.full(len(found), _EXTRA_ROUNDS) * longer
+    for level in count():
         if level:
             found, origin = _branched(problem, found), origin.repeat(_BRANCHES)
         later = _run_on(engine, problem, found, length)
@@ -184,7 +222,7 @@ def _first_to_leave(engine: Engine, problem: Problem, found: Attractors, steps: 
         best.time += ends.time[rows]
         best.steps += ends.steps[rows]
         ends[rows] = best
-        if not (stays := ends.outcome[origin] == Outcome.CHAOS).any():
+        if not (stays := ((ends.outcome == Outcome.CHAOS) & (level < last))[origin]).any():
             break
         found, origin = replace(found, fate=later)[stays], origin[stays]
     return ends

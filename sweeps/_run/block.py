@@ -49,6 +49,14 @@ class Block:
         strays = np.concatenate([part.strays for part in parts])[order]
         return cls(cells[order], parts[0].starts, columns, attractors, strays)
 
+    def of_cells(self, chosen: np.ndarray) -> "Block":
+        """`chosen` is a mask."""
+        kept = np.isin(self.attractors.case.cell, self.cells[chosen])
+        columns = {name: values[chosen] for name, values in self.columns.items()}
+        columns["attractor"] = np.append(np.cumsum(kept) - 1, -1)[columns["attractor"]]
+        attractors = self.attractors[kept]
+        return Block(self.cells[chosen], self.starts, columns, attractors, self.strays[chosen])
+
 
 def run_block(
     engine: Engine,
@@ -59,8 +67,12 @@ def run_block(
     problem: Problem,
     report: Callable[[int], object] = lambda _: None,
     seed_early: Callable[[Engine, np.ndarray, Attractors], None] | None = None,
+    rivals: Attractors | None = None,
 ) -> Block:
-    """The `cells` ascend. `seed_early` may hear of some, with their attractors, before the end."""
+    """The `cells` ascend. `seed_early` may hear of some, with their attractors, before the end.
+
+    `rivals` are attractors that these cells are known to have, though no start may reach them.
+    """
     initial = plan.starts(cells, starts)
     cases = make_cases(engine, plan, cells, initial)
     targets = targets_of(engine, plan, problem, cells)
@@ -80,7 +92,8 @@ def run_block(
             if is_early and seed_early:
                 seed_early(engine, np.setdiff1d(cells[chosen], in_doubt), settled)
 
-        everything = Attractors.concatenate([found, sinks])
+        known = [rivals[np.isin(rivals.case.cell, cells[chosen])]] if rivals else []
+        everything = Attractors.concatenate([found, sinks, *known])
         attractors, label = group_and_test(engine, problem, everything, meanwhile=seed)
         kept = np.arange(len(found))
         flat = _columns(problem, everything[kept], attractors, label[kept])

@@ -1,12 +1,12 @@
 """Running a sweep whose whole result is held in memory."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sweeps._attractors.continuation import link, regroup, seed_early
+from sweeps._attractors.continuation import census, linked, regroup, seed_early
 from sweeps._attractors.seeds import KnownSeeds
 from sweeps._attractors.table import Attractors
 from sweeps._backend.pool import Pool
@@ -19,6 +19,9 @@ from sweeps._model.plan import Plan
 from sweeps._run.block import Block, run_block
 from sweeps._run.observables import observable_columns
 from sweeps._run.progress import Tally
+from sweeps._run.retest import may_retest, retested
+
+_TALLIED = "outcome", "reason"
 
 
 def cut_starts(plan: Plan, workers: Pool) -> Cuts:
@@ -64,29 +67,72 @@ def run_in_memory(
     at_once = workers.shares_memory and len(pieces) == 1 and len(jobs) <= workers.hands
     earlier = KnownSeeds() if at_once else None
 
-    columns: dict[str, np.ndarray] = {}
-    strays = np.zeros((plan.cell_count, len(Outcome)), np.int64)
-    found: dict[int, Attractors] = {}
+    names = TRAJECTORY_VARIABLES if keep == "all" else _TALLIED * may_retest(plan, workers)
+    results = _Results(plan, names, tally or Tally())
     for index, block in run_blocks(workers, plan, problem, jobs, report, earlier):
-        for name, values in block.columns.items() if keep == "all" else ():
-            if name not in columns:
-                shape = plan.cell_count, plan.start_count, *values.shape[2:]
-                columns[name] = np.empty(shape, TRAJECTORY_VARIABLES[name].dtype)
-            columns[name][block.cells, block.starts.start : block.starts.stop] = values
-        strays[block.cells] += block.strays
-        found[index] = block.attractors
-        if tally is not None:
-            tally.add(block.columns)
-
-    ends = np.cumsum([len(found[index]) for index in range(len(jobs))])
-    attractors = Attractors.concatenate([found.pop(index) for index in range(len(jobs))])
+        results.add(index, block)
+    attractors = results.attractors()
     row = np.arange(len(attractors))
     if len(pieces) > 1:
         [(_, (attractors, row))] = workers.map(partial(regroup, problem=problem), [(attractors,)])
-    census = link(workers, plan, problem, attractors, earlier)
-    if keep == "all":
-        for (cells, starts), slot in zip(jobs, np.split(census.slot[row], ends[:-1])):
-            region = cells, slice(starts.start, starts.stop)
-            columns["attractor"][region] = np.append(slot, -1)[columns["attractor"][region]]
-    by_cell, regimes = cell_columns(problem, census, strays, plan.start_count)
+    register, numbering = linked(workers, plan, problem, attractors, earlier)
+    if changed := list(retested(workers, plan, problem, register, len(attractors))):
+        attractors = results.replace(attractors, Block.join(changed))
+        row = np.arange(len(attractors))
+        register, numbering = linked(workers, plan, problem, attractors, earlier)
+
+    found = census(register, numbering, np.arange(len(register)))
+    columns = results.with_slots(found.slot[row]) if keep == "all" else {}
+    by_cell, regimes = cell_columns(problem, found, results.strays, plan.start_count)
     return columns | by_cell | observable_columns(workers, plan, problem, by_cell), regimes
+
+
+class _Results:
+    """What the blocks have given. Of their columns, those with these `names` are kept."""
+
+    def __init__(self, plan: Plan, names: Container[str], tally: Tally) -> None:
+        self.shape, self.names, self.tally = (plan.cell_count, plan.start_count), names, tally
+        self.columns: dict[str, np.ndarray] = {}
+        self.strays = np.zeros((plan.cell_count, len(Outcome)), np.int64)
+        self._found: dict[int, tuple[Attractors, Any]] = {}
+
+    def add(self, index: int, block: Block) -> None:
+        region = block.cells, slice(block.starts.start, block.starts.stop)
+        for name, values in block.columns.items():
+            if name in self.names:
+                if name not in self.columns:
+                    shape = *self.shape, *values.shape[2:]
+                    self.columns[name] = np.empty(shape, TRAJECTORY_VARIABLES[name].dtype)
+                self.columns[name][region] = values
+        self.strays[block.cells] += block.strays
+        self._found[index] = block.attractors, region
+        self.tally.add(block.columns)
+
+    def attractors(self) -> Attractors:
+        """Those of all blocks, in the order of their jobs."""
+        tables, regions = zip(*(self._found.pop(index) for index in sorted(self._found)))
+        for region, first in zip(regions, np.cumsum([0, *map(len, tables)])):
+            self._offset(region, first)
+        return Attractors.concatenate(tables)
+
+    def replace(self, attractors: Attractors, new: Block) -> Attractors:
+        """Take in cells that have been run again, each with all its starts."""
+        self.tally.remove({name: self.columns[name][new.cells] for name in _TALLIED})
+        self.strays[new.cells] = 0
+        kept = ~np.isin(attractors.case.cell, new.cells)
+        self._relabel(np.cumsum(kept) - 1)
+        self.add(0, new)
+        self._offset(new.cells, kept.sum())
+        return Attractors.concatenate([attractors[kept], self.attractors()])
+
+    def with_slots(self, slot: np.ndarray) -> dict[str, np.ndarray]:
+        self._relabel(slot)
+        return self.columns
+
+    def _offset(self, region: Any, first: int) -> None:
+        if (label := self.columns.get("attractor")) is not None:
+            label[region] += (first * (label[region] >= 0)).astype(label.dtype)
+
+    def _relabel(self, new: np.ndarray) -> None:
+        if (label := self.columns.get("attractor")) is not None:
+            label[:] = np.append(new, -1).astype(label.dtype)[label]

@@ -130,6 +130,11 @@ class Tally:
         self.outcomes += outcomes
         self.reasons += reasons
 
+    def remove(self, columns: dict[str, np.ndarray]) -> None:
+        outcomes, reasons = count_codes(columns)
+        self.outcomes -= outcomes
+        self.reasons -= reasons
+
     def __str__(self) -> str:
         return summary(self.outcomes, self.reasons)
 

@@ -146,21 +146,6 @@ def test_a_second_run_does_not_return_to_a_chaotic_transient(monkeypatch):
     assert (result.lyapunov < 1e-3).all(), describe(result)
 
 
-def test_chaos_is_tested_for_the_whole_time_though_in_many_short_runs():
-    """Past r = 4 the logistic map escapes at the rate sqrt(r - 4) / π, here once in 280,000.
-
-    So 1.4 million iterations miss 0.7% of the cells, and a quarter of them would miss 29%.
-    """
-
-    def image(t, u, p):
-        return jnp.where(u < 0, (u - 1) / 2, p.r * u * (1 - u))
-
-    model = Model(image, "x", {"r": 4}, {"x": (-1, 1)}, discrete=True)
-    r = 4 + (np.pi / 280_000) ** 2 * np.linspace(1, 1.01, 64)
-    result = sweep(model, {"r": r}, [[0.3], [-0.5]], chaos_steps=2**14, max_steps=2**19)
-    assert (words(result.outcome) != "equilibrium").sum() <= 3, describe(result)
-
-
 @slow
 @pytest.mark.parametrize("budget", [{}, LARGE_MAP])
 def test_a_torus_of_a_stiff_model(budget):

@@ -1,7 +1,7 @@
 """The end of a stored sweep: link the attractors of all its chunks, and describe every cell."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import IO
@@ -17,38 +17,60 @@ from sweeps._classify.problem import Problem
 from sweeps._dataset.cells import describe_cells
 from sweeps._dataset.regimes import Regime, regime_name
 from sweeps._run.observables import observable_columns
+from sweeps._run.progress import Tally
+from sweeps._run.retest import retested
 from sweeps._run.store.folder import checksum
 from sweeps._run.store.remember import Remembering
 from sweeps._run.store.scratch import RowsOnDisk
 from sweeps._run.store.store import Store
+from sweeps._run.store.stream import replace_cells
 
 _CELLS_AT_ONCE = 2**12  # describing them costs little more than describing a few
 
 
-def finish(store: Store, workers: Pool, problem: Problem) -> None:
+def finish(store: Store, workers: Pool, problem: Problem, tally: Tally) -> None:
     with ExitStack() as files:
 
         def new_file() -> IO[bytes]:
             return files.enter_context(tempfile.TemporaryFile(buffering=0, dir=store.folder.drafts))
 
-        register = Register(problem.system, store.plan.cell_count, partial(RowsOnDisk, new_file))
-        remembering = Remembering(workers, store.folder, *store.manifest["dealing"])
-        ending = _Ending(store, workers, problem, register)
-        ending.gather(remembering)
-        numbering = link_register(remembering, store.plan, problem, register)
+        begin = partial(_Ending, store, workers, problem, partial(RowsOnDisk, new_file))
+        numbering = (ending := begin()).link()
+        if ending.retest(tally):
+            files.close()
+            numbering = (ending := begin()).link()
         ending.write(numbering)
 
 
 class _Ending:
-    def __init__(self, store: Store, workers: Pool, problem: Problem, register: Register) -> None:
-        self.store, self.workers, self.problem, self.register = store, workers, problem, register
+    def __init__(
+        self, store: Store, workers: Pool, problem: Problem, new_rows: Callable[[], Rows]
+    ) -> None:
+        self.store, self.workers, self.problem = store, workers, problem
+        self.register = Register(problem.system, store.plan.cell_count, new_rows)
         self.parts = range(len(store.chunks.cells))
         # For the attractors of each part's receipts in turn, from `first` on: the register's row.
-        self.rows: Rows = register.new_rows()
+        self.rows = new_rows()
         self.first = np.zeros(len(self.parts), int)
         self.checksum = store.folder.checksum(store.coordinate_chunks)
+        self.seeded = 0  # the register's first row that no start reached
 
-    def gather(self, workers: Pool) -> None:
+    def link(self) -> Numbering:
+        remembering = Remembering(self.workers, self.store.folder, *self.store.manifest["dealing"])
+        self._gather(remembering)
+        self.seeded = len(self.register)
+        return link_register(remembering, self.store.plan, self.problem, self.register)
+
+    def retest(self, tally: Tally) -> bool:
+        """Whether any cell has changed."""
+        store, problem, changed = self.store, self.problem, False
+        if len(store.chunks.starts) == 1:
+            for block in retested(self.workers, store.plan, problem, self.register, self.seeded):
+                replace_cells(store, problem, block, tally)
+                changed = True
+        return changed
+
+    def _gather(self, workers: Pool) -> None:
         """Put the attractors of every chunk in the register."""
         store = self.store
         tables = (

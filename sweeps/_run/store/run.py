@@ -78,5 +78,5 @@ def _complete(store: Store, workers: Pool, problem: Problem, progress: bool) -> 
             report.say(f"Resuming {store.folder.name}: {kept:,} of {plan.size:,} trajectories kept")
         stream(store, backlog, workers, problem, report)
         report.remark("Linking attractors across cells")
-        finish(store, workers, problem)
+        finish(store, workers, problem, backlog.tally)
     report.conclude(plan.model.name, workers.describe(), backlog.tally)

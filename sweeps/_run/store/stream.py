@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sweeps._attractors.continuation import Census
-from sweeps._attractors.table import Attractors
 from sweeps._backend.pool import Pool
 from sweeps._classify.problem import Problem
 from sweeps._codes import Outcome
@@ -69,26 +68,25 @@ def stream(
     chunks = backlog.missing + backlog.undecided
     for index, block in run_blocks(workers, store.plan, problem, jobs(), report):
         if index >= len(backlog.missing):
-            block = _replace_cells(store.load(chunks[index]), block)
+            block = _with_cells(store.load(chunks[index]), block)
         store.save(chunks[index], block, _preview(store, problem, block))
         store.note_devices(workers.describe())
         backlog.tally.add(block.columns)
 
 
-def _replace_cells(old: Block, new: Block) -> Block:
+def replace_cells(store: Store, problem: Problem, new: Block, tally: Tally) -> None:
+    """Save cells that have been run again, each with all its starts."""
+    for chunk in range(len(store.chunks)):
+        span = store.chunks.spans(chunk)[0]
+        if (own := (span.start <= new.cells) & (new.cells < span.stop)).any():
+            tally.remove((old := store.load(chunk)).columns)
+            tally.add((block := _with_cells(old, new.of_cells(own))).columns)
+            store.save(chunk, block, _preview(store, problem, block))
+
+
+def _with_cells(old: Block, new: Block) -> Block:
     """`old`, but with the cells that `new` has run again."""
-    rows = new.cells - old.cells[0]
-    kept = ~np.isin(old.attractors.case.cell, new.cells)
-    labels = (
-        np.append(np.cumsum(kept) - 1, -1)[old.columns["attractor"]],
-        np.append(kept.sum() + np.arange(len(new.attractors)), -1)[new.columns["attractor"]],
-    )
-    columns, fresh = old.columns | {"attractor": labels[0]}, new.columns | {"attractor": labels[1]}
-    for name, values in columns.items():
-        values[rows] = fresh[name]
-    old.strays[rows] = new.strays
-    attractors = Attractors.concatenate([old.attractors[kept], new.attractors])
-    return Block(old.cells, old.starts, columns, attractors, old.strays)
+    return Block.join([old.of_cells(~np.isin(old.cells, new.cells)), new])
 
 
 def _preview(store: Store, problem: Problem, block: Block) -> dict[str, np.ndarray]:
