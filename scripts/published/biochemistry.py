@@ -438,3 +438,69 @@ def mitochondrial_calcium(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     release = (p.channel * c**2 / (25 + c**2) + 0.05) * (reticulum - c) - 20 * c
     uptake = 300 * c**8 / (0.8**8 + c**8) - (125 * c**2 / (25 + c**2) + 0.00625) * mitochondria
     return release - uptake + 0.01 * bound - 0.1 * c * (120 - bound), -release / 4, uptake / 4
+
+
+@line(
+    "K",
+    0.3,
+    0.85,
+    dict(C1=(0, 1), M1=(0, 1), X1=(0, 1), C2=(0, 1), M2=(0, 1), X2=(0, 1)),
+)
+def alternating_cyclins(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Romond and others 1999, Ann. N. Y. Acad. Sci. 879: two cycles inhibit each other."""
+
+    def cascade(C: Array, M: Array, X: Array, rival: Array) -> tuple[Array, ...]:
+        return (
+            0.05 * p.K / (p.K + rival) - 0.025 * X * C / (0.02 + C) - 0.001 * C,
+            0.3 * C / (0.5 + C) * (1 - M) / (1.01 - M) - 0.1 * M / (0.01 + M),
+            0.1 * M * (1 - X) / (1.01 - X) - 0.05 * X / (0.01 + X),
+        )
+
+    C1, M1, X1, C2, M2, X2 = u
+    return *cascade(C1, M1, X1, M2), *cascade(C2, M2, X2, M1)
+
+
+@line("a", 0.2, 1.8, dict(GATA1=(0, 3), PU1=(0, 3)))
+def blood_lineage(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Huang, Guo, May and Enver 2007, Dev. Biol. 305: a progenitor between two fates."""
+    x, y = u
+    first, second = x**4 / (0.0625 + x**4), y**4 / (0.0625 + y**4)
+    return p.a * first + 1 - second - x, p.a * second + 1 - first - y
+
+
+@line(
+    "swing",
+    0.01,
+    0.6,
+    dict(plasma=(40, 150), tissue=(80, 250), G=(8e3, 15e3), x=(40, 150), y=(40, 150), z=(40, 150)),
+    forcing_period=170.0,
+)
+def ultradian_insulin(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Sturis and others 1991, Am. J. Physiol. 260: a glucose drip that varies, in minutes."""
+    plasma, tissue, G, x, y, z = u
+    exchange = 0.2 * (plasma / 3 - tissue / 11)
+    uptake = 4 + 90 / (1 + jnp.exp(7.76 - 1.772 * jnp.log(tissue * (1 / 11 + 1 / 20))))
+    used = 72 * (1 - jnp.exp(-G / 1440)) + G * uptake / 1000
+    drip = 216 * (1 + p.swing * jnp.sin(2 * np.pi * t / 170))
+    return (
+        209 / (1 + jnp.exp(6.6 - G / 3000)) - exchange - plasma / 6,
+        exchange - tissue / 100,
+        drip + 180 / (1 + jnp.exp(0.29 * z / 3 - 7.5)) - used,
+        (plasma - x) / 12,
+        (x - y) / 12,
+        (y - z) / 12,
+    )
+
+
+@line("ke", 1.5, 12, dict(receptor=(0, 1), inside=(0, 300), outside=(0, 10)))
+def slime_mould(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Martiel and Goldbeter 1987, Biophys. J. 52: pulses of cAMP desensitise their receptor."""
+    receptor, inside, outside = u
+    off = (0.036 + 0.666 * outside) / (1 + outside)
+    on = (0.36 + 0.0333 * outside) / (1 + 10 * outside)
+    bound = receptor * outside / (1 + outside)
+    return (
+        on * (1 - receptor) - off * receptor,
+        7200 * (1e-4 + bound**2) / (1.03 + 4 * bound**2) - 2.6 * inside,
+        0.18 * inside - p.ke * outside,
+    )

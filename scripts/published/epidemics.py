@@ -428,3 +428,48 @@ def red_grouse(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         eaten - (1 + death + 3e-4) * worms - 6e-4 * worms**2 / grouse,
         11 * worms - 10 * larvae - eaten,
     )
+
+
+@line("r", 2, 24, dict(S=(50, 400), I=(10, 200), P=(5, 100)), populations=True)
+def salton_sea(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Upadhyay and others 2008, Appl. Math. Comput. 196: pelicans that eat the sick fish."""
+    s, i, pelicans = u
+    new, caught = 0.06 * s * i, i * pelicans / (15 + i)
+    return (
+        p.r * s * (1 - (s + i) / 400) - new,
+        new - 15.5 * caught - 3.4 * i,
+        10 * caught - 8.3 * pelicans,
+    )
+
+
+@line("days", 5, 60, dict(S=(0.1, 0.2), I=(0, 0.001), Q=(0, 0.005)), populations=("I",))
+def quarantine(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Feng and Thieme 1995, Math. Biosci. 128: isolation brings back outbreaks, in years."""
+    s, i, q = u
+    new = 1460 * s * i / (1 - q)
+    return 0.02 * (1 - s) - new, new - 182.52 * i, 182.5 * i - (365 / p.days + 0.02) * q
+
+
+@line("R0", 0.4, 1.3, dict(A=(0, 0.3), B=(0, 0.3), both=(0, 0.4)))
+def cooperating_diseases(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Chen, Ghanbarnejad and Brockmann 2017, New J. Phys. 19: each infection eases the other."""
+    a, b, both = u
+    s = 1 - a - b - both
+    first, second = p.R0 * (a + both), p.R0 * (b + both)
+    return (
+        first * s - 8 * second * a - a + both,
+        second * s - 8 * first * b - b + both,
+        8 * (second * a + first * b) - 2 * both,
+    )
+
+
+@line("lysis", 0.01, 0.058, dict(U=(1, 100), I=(1, 100), V=(1, 40)))
+def oncolytic_virus(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Jenner, Kim and Frascoli 2019, J. Theor. Biol. 480: a tumour with Gompertz's growth."""
+    tumour, infected, virus = u
+    new = tumour * virus / (tumour + infected)
+    return (
+        0.1 * tumour * jnp.log(100 / tumour) - new,
+        new - p.lysis * infected,
+        p.lysis * infected - 0.1 * virus,
+    )

@@ -414,3 +414,47 @@ def two_colours(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         growth * y + turn * x,
         (0.5 - n - first * free - second * injected) / 800,
     )
+
+
+@line("detuning", -1.5, 2, dict(x=(0, 4), v=(-1, 1), heat=(-5, 0)))
+def heated_mirror(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Marino and Marin 2013, Phys. Rev. E 87: light pushes a mirror and slowly heats it."""
+    x, v, heat = u
+    light = 1 / (1 + (p.detuning + x + heat) ** 2)
+    return v, 2.5 * light - x - 0.5 * v, -0.03 * (heat + 4 * light)
+
+
+@line("signal", 0.02, 0.5, dict(x=(-2, 2), y=(-2, 2)))
+def injected_dye_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Mayol, Toral, Mirasso and Natiello 2002, Phys. Rev. A 66: class A, under injection."""
+    x, y = u
+    gain = 2 / (1 + x * x + y * y) - 1
+    turn = 2 * gain - 0.6
+    return gain * x - turn * y + p.signal, gain * y + turn * x
+
+
+@line("pump", 3, 16, dict(E=(-8, 8), P=(-2, 2), D=(0, 1), Q=(-1, 1), N=(0, 1)))
+def coherent_absorber(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Lugiato, Mandel, Dembinski and Kossakowski 1978, Phys. Rev. A 18: two atomic media."""
+    E, P, D, Q, N = u
+    return (
+        0.3 * (p.pump * P - 3 * Q - E),
+        E * D - P,
+        0.01 * (1 - D - E * P),
+        E * N - Q,
+        0.05 * (1 - N - 5 * E * Q),
+    )
+
+
+@line("g", 0.2, 3, dict(a=(-1, 1), b=(-1, 1), x=(-0.25, 0.25), y=(-0.25, 0.25), z=(-0.35, 0.35)))
+def pumped_dicke(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Kirton and Keeling 2018, New J. Phys. 20: between lasing and superradiance."""
+    a, b, x, y, z = u  # the field is a + ib, the spin x - iy, and g the counter-rotating coupling
+    plus, minus = 1.5 + p.g, 1.5 - p.g
+    return (
+        -0.5 * a + b - minus * y,
+        -0.5 * b - a - plus * x,
+        -0.1 * x - y - 2 * minus * b * z,
+        -0.1 * y + x - 2 * plus * a * z,
+        0.2 * (0.2 - z) + 2 * (plus * a * y + minus * b * x),
+    )

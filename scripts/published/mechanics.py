@@ -350,3 +350,48 @@ def spin_orbit(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     orbit = near**2 * jnp.sqrt(1 - p.e**2)
     torque = -0.04 * near**3 * jnp.sin(angle) - 0.004 * near**6 * (spin - orbit)
     return 2 * (spin / orbit - 1), torque / orbit
+
+
+@line("nu", -0.8, 0.4, dict(p1=(-3, 3), q1=(-3, 3), p2=(-3, 3), q2=(-3, 3)))
+def spherical_pendulum(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Miles 1984, Physica D 11: the slow amplitudes of a pendulum that is shaken near resonance."""
+    p1, q1, p2, q2 = u
+    turn = p.nu + (p1**2 + q1**2 + p2**2 + q2**2) / 16
+    whirl = 0.75 * (p1 * q2 - p2 * q1)
+    return (
+        -0.25 * p1 - turn * q1 - whirl * p2,
+        -0.25 * q1 + turn * p1 - whirl * q2 + 1,
+        -0.25 * p2 - turn * q2 + whirl * p1,
+        -0.25 * q2 + turn * p2 + whirl * q1,
+    )
+
+
+@line("pressure", -0.05, 0.3, dict(x=(-1, 1.2), v=(-20000.0, 20000.0)))
+def syrinx(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Sitt, Arneodo, Goller and Mindlin 2010, Phys. Rev. E 81: a finch's labia, in s."""
+    x, v = u
+    return v, 24000.0**2 * (x**2 - x**3 - 0.1 * x - p.pressure) - 24000 * (x + x**2) * v
+
+
+@line(
+    "omega",
+    0.8,
+    2.4,
+    dict(x=(-3, 3), v=(-5, 5), y=(-5, 5), w=(-6, 6)),
+    forcing_period=lambda p: 2 * np.pi / p.omega,
+)
+def tuned_absorber(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Detroux, Habib, Masset and Kerschen 2015, Mech. Syst. Signal Process. 60: an isola."""
+    x, v, y, w = u
+    link = 0.0454 * (x - y) + 0.0042 * (x - y) ** 3 + 0.0128 * (v - w)
+    return v, 0.15 * jnp.cos(p.omega * t) - 0.002 * v - x - x**3 - link, w, link / 0.05
+
+
+@line("load", 1, 3.8, dict(a=(-1, 1), v=(-0.5, 0.5), b=(-1, 1), w=(-0.5, 0.5)))
+def follower_force(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Ziegler 1952, Ing.-Arch. 20: a double pendulum with a load that follows it in part."""
+    a, v, b, w = u
+    c, s = jnp.cos(a - b), jnp.sin(a - b)
+    lower = p.load * jnp.sin(a - 0.8 * b) - 2 * a + b - 0.1 * (2 * v - w) - s * w**2
+    upper = p.load * jnp.sin(0.2 * b) + a - b + 0.1 * (v - w) + s * v**2
+    return v, (lower - c * upper) / (3 - c * c), w, (3 * upper - c * lower) / (3 - c * c)

@@ -479,3 +479,65 @@ def finger_tapping(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         w,
         (2 - 6 * y**2 - 0.02 * w**2) * w - stiffness * y - coupling / 4,
     )
+
+
+@line("leak", 0, 0.35, dict(V=(-85, 20), m=(0, 1), h=(0, 1), n=(0, 1)))
+def purkinje_fibre(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Noble 1962, J. Physiol. 160: a pacemaker of the heart, which an anion current stops."""
+    V, m, h, n = u
+    potassium = 1.2 * jnp.exp(-(V + 90) / 50) + 0.015 * jnp.exp((V + 90) / 60) + 1.2 * n**4
+    opening = 0.1 * (V + 48) / (1 - jnp.exp(-(V + 48) / 15))
+    closing = 0.12 * (V + 8) / (jnp.exp((V + 8) / 5) - 1)
+    alpha = 1e-4 * (V + 50) / (1 - jnp.exp(-(V + 50) / 10))
+    return (
+        ((400 * m**3 * h + 0.14) * (40 - V) - potassium * (V + 100) - p.leak * (V + 60)) / 12,
+        opening * (1 - m) - closing * m,
+        0.17 * jnp.exp(-(V + 90) / 20) * (1 - h) - h / (1 + jnp.exp(-(V + 42) / 10)),
+        alpha * (1 - n) - 0.002 * jnp.exp(-(V + 90) / 80) * n,
+    )
+
+
+@line("force", 0.2, 8, dict(X=(-80, 20), motors=(-140, 0)), forcing_period=50.0)
+def hair_bundle(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Nadrowski, Martin and Jülicher 2004, PNAS 101: under a tone, in nm, pN and ms."""
+    X, motors = u
+    opened = 1 / (1 + jnp.exp(16.7 - (X - motors) / 4.53))
+    tension = 0.75 * (X - motors - 61 * opened)
+    return (
+        (p.force * jnp.sin(2 * np.pi * t / 50) - tension - 0.6 * X) / 2.8,
+        (tension - 49.3 * (1 - 0.65 * opened)) / 10,
+    )
+
+
+@line("gap", 0.005, 0.3, dict(V=(-60, -20), n=(0, 0.15), W=(-60, -20), m=(0, 0.15)))
+def gap_junction(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Sherman and Rinzel 1992, PNAS 89: weak electrical coupling sets spikes out of phase."""
+
+    def cell(v: Array, gate: Array, other: Array) -> tuple[Array, Array]:
+        calcium = 3.6 * (v - 25) / (1 + jnp.exp(-(v + 20) / 12))
+        return (
+            (p.gap * (other - v) - calcium - (10 * gate + 0.6) * (v + 75)) / 20,
+            0.04 * (1 / (1 + jnp.exp(-(v + 17) / 5.6)) - gate),
+        )
+
+    V, n, W, m = u
+    return *cell(V, n, W), *cell(W, m, V)
+
+
+@line(
+    "inhibition",
+    0.2,
+    9,
+    dict(r=(0, 0.05), v=(-2, 1), s=(0, 0.05), q=(0, 0.05), w=(-2, 1), z=(0, 0.05)),
+)
+def nested_rhythms(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Ceni, Olmi, Torcini and Angulo-Garcia 2020, Chaos 30: slow inhibition drives fast."""
+    r, v, s, q, w, z = u
+    return (
+        (0.005 / np.pi + 2 * r * v) / 10,
+        (v**2 + 1) / 10 - 10 * (np.pi * r) ** 2 - 6 * s - p.inhibition * z,
+        (r - s) / 8,
+        (0.005 / np.pi + 2 * q * w) / 10,
+        (w**2 + 1) / 10 - 10 * (np.pi * q) ** 2 - 20 * z,
+        (q - z) / 50,
+    )
