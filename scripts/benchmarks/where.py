@@ -18,13 +18,23 @@ from sweeps._backend.native import processor
 from sweeps._backend.offload import FEW_FOR_A_GPU
 from sweeps._backend.recipe import Kernel, Program
 from sweeps._backend.runner import Runner
+from sweeps._classify.problem import DEFAULT_RTOL
+from sweeps._classify.state import Entry, Trajectory
 from sweeps._run import workers
+
+STARTS, TRANSIENTS, FINER, OTHER = PURPOSES = (
+    "the last starts",
+    "tests for transient chaos",
+    "runs at a tighter tolerance",
+    "seeds and grouping",
+)
 
 
 class Call(NamedTuple):
     kernel: str
     lanes: int
     seconds: float
+    purpose: str
 
 
 class Metered:
@@ -37,7 +47,19 @@ class Metered:
     def __call__(self, tables: Any, rows: np.ndarray) -> None:
         began = time.thread_time()
         self.program(tables, rows)
-        self.calls.append(Call(self.name, len(rows), time.thread_time() - began))
+        seconds = time.thread_time() - began
+        self.calls.append(Call(self.name, len(rows), seconds, _purpose(tables)))
+
+
+def _purpose(tables: Any) -> str:
+    if not isinstance(tables, Trajectory):
+        return OTHER
+    rules, entry = tables.rules.view, tables.case.view.entry[0]
+    if entry == Entry.ON_CHAOS and rules.rtol[0] == DEFAULT_RTOL:
+        return TRANSIENTS
+    if rules.rtol[0] < DEFAULT_RTOL:
+        return FINER
+    return OTHER if rules.any_phase[0] else STARTS
 
 
 def profile(bench: Bench) -> None:
@@ -91,7 +113,7 @@ def _scheduled_as_for_a_gpu() -> Iterator[None]:
 
 def _beside_a_gpu(bench: Bench) -> None:
     rows = []
-    for times in 1, 10:
+    for times in 1, 10:  # the calls of the last are broken down below
         job = make_jobs(bench.quick, times)["A"]
         with _scheduled_as_for_a_gpu():
             calls, _, busy = _metered(job)
@@ -103,7 +125,11 @@ def _beside_a_gpu(bench: Bench) -> None:
         rows.append([job.title, report.figure(busy), *(f"{share:.1%}" for share in shares)])
     few = f"calls under {FEW_FOR_A_GPU} lanes"
     header = "job", "seconds on one core", "a GPU's part", few, "host", "all that a GPU leaves"
-    report.table("What a GPU could take", header, rows)
+    spent = dict.fromkeys(PURPOSES, 0.0)
+    for call in calls:
+        spent[call.purpose] += call.seconds * (call.lanes < FEW_FOR_A_GPU)
+    parts = ", ".join(f"{name} {seconds / busy:.1%}" for name, seconds in spent.items())
+    report.table("What a GPU could take", header, rows, f"Narrow calls of the larger job: {parts}.")
 
 
 def _by_compiler(bench: Bench) -> None:
