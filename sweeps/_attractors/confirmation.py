@@ -31,6 +31,7 @@ _ASIDE = 2e-5  # of a loop: an orbit that closes from so far off shows small mul
 _STEP_MARGIN = 3  # times the steps that a finer turn should take
 _LEAST_CHANGE = 0.1  # e-foldings of its tangent over half of that, beyond their swings
 _ROUND_A_CYCLE = 0.01  # of its extent: a true torus so thin would hold an unstable one too
+_FAST_DECAY = 0.1  # e-foldings a period: the 300 turns that prove a torus would have had 30
 _SAME_TORUS = 2e-3  # of its extent: one that only the solver's errors make changes by far more
 
 
@@ -94,7 +95,8 @@ def _retraced(
 def round_a_cycle(problem: Problem, attractors: Attractors, tori: np.ndarray) -> np.ndarray:
     """Those of the `tori` that have the range of a cycle of their cell.
 
-    An orbit that closes in on that cycle very slowly would look just so.
+    An orbit that closes in on that cycle very slowly would look just so, unless its exponent,
+    which is known if the model is forced, shows that none can.
     """
     if not len(tori):
         return tori
@@ -105,7 +107,8 @@ def round_a_cycle(problem: Problem, attractors: Attractors, tori: np.ndarray) ->
         gaps, extent = range_gaps(problem.system, torus, cycle)
     # Angles that go all the way round have one range on any set.
     ranged = (persists(cycle) & ~turning(problem.system, cycle)).any(axis=1)
-    return tori[which[ranged & (size(gaps) < _ROUND_A_CYCLE * extent)]]
+    weak = ~(cycle.lyapunov * cycle.period < -_FAST_DECAY)
+    return tori[which[ranged & weak & (size(gaps) < _ROUND_A_CYCLE * extent)]]
 
 
 def refuted_tori(

@@ -13,7 +13,7 @@ from sweeps._dynamics.system import FLOOR, System
 LONGEST_SEGMENT = 2**18  # steps: a stop, and the progress bar, wait for the end of one
 _LONGEST_PERIOD = 2**16  # steps; a longer period of the forcing is cut, to check for stiffness
 _FURTHER = 0.05  # in the logarithm of its reach: a segment that gains less is not growing
-_LEVELLING = 0.98  # of its last power of growth: an orbit that keeps less may be nearing a bound
+_LEVELLING = 0.99  # of its last power of growth: an orbit that keeps less may be nearing a bound
 _DRIFT = 0.3  # of a rare species' logarithm from one segment to the next: it is coming or going
 
 

@@ -489,3 +489,30 @@ def test_an_escape_that_turns_stiff_is_seen_within_the_budget():
     model = Model(field, tuple(box), {"F": 0.1}, box, forcing_period=2 * np.pi / 0.8)
     result = sweep(model, initial=[[1.5, 1], [-2, 0]], **LARGE_MAP)
     assert set(words(result.outcome)) == {"diverged"} and (result.steps < 2**19).all()
+
+
+def test_an_orbit_that_nears_a_distant_cycle_has_not_diverged():
+    """It swings about 1 / loss - 1, 90 boxes out. With a gain instead it grows for ever."""
+
+    def field(t, u, p):
+        return 1 / (1 + u) - p.loss + 0.1 * jnp.cos(t)
+
+    model = Model(field, "x", {"loss": 0}, {"x": (0, 10)}, forcing_period=2 * np.pi)
+    result = sweep(model, {"loss": [1 / 900, -1 / 900]}, [[1.0]], **LARGE_MAP)
+    bounded, unbounded = words(result.outcome).ravel()
+    assert bounded in ("cycle", "undecided") and unbounded == "diverged", describe(result)
+
+
+def test_a_thin_torus_round_a_strongly_stable_cycle_is_believed():
+    """The gain is 1 at the radii 0.002 and 0.004, of which the second attracts, as does 0."""
+
+    def image(t, u, p):
+        x, y, side = u
+        square, c, s = (x * x + y * y) / 0.002**2, jnp.cos(p.a), jnp.sin(p.a)
+        gain = 0.5 + 2.5 * square / (square**2 + 4)
+        return gain * (c * x - s * y), gain * (s * x + c * y), jnp.where(side > 0, -0.5, 0.5)
+
+    box = {"x": (-1, 1), "y": (-1, 1), "side": (-1, 1)}
+    model = Model(image, tuple(box), {"a": 2.4}, box, discrete=True)
+    result = sweep(model, initial=[[0.001, 0, 0.5], [0.01, 0, 0.5]])
+    assert words(result.outcome).tolist() == ["cycle", "torus"], describe(result)
