@@ -11,6 +11,7 @@ from sweeps._classify.kernels import integrate, on_limit_set
 from sweeps._classify.problem import Problem
 from sweeps._codes import Outcome
 from sweeps._dynamics.engine import Engine
+from sweeps._dynamics.system import System
 from sweeps._dynamics.tangent import SAMPLES, Tangent, integrate_tangent
 
 _SAME_LOGARITHM = 1e-4  # equilibria agree far better, unless a fold is about to join them
@@ -44,6 +45,14 @@ def same_attractor(engine: Engine, problem: Problem, a: Attractors, b: Fates) ->
     sparse = wide[~dense & (row_max(gap[wide]) < SIMILAR_RANGE * extent[wide])]
     same[sparse] = clouds.sparse_overlap(engine, fates.cloud[sparse], b.cloud[sparse])
     return same
+
+
+def lies_outside(system: System, sets: Fates, points: np.ndarray) -> np.ndarray:
+    """For each set, whether one of its `points`, (row, point, state), is well beyond its range."""
+    with np.errstate(invalid="ignore"):
+        beyond = np.maximum(sets.low - points.min(axis=1), points.max(axis=1) - sets.high)
+        far = beyond > SIMILAR_RANGE * (sets.high - sets.low)
+    return (far & persists(sets) & ~system.angles).any(axis=1)
 
 
 def densify(engine: Engine, problem: Problem, attractors: Attractors, length: int) -> np.ndarray:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from sweeps._attractors.compare import SIMILAR_RANGE, densify, same_attractor
+from sweeps._attractors.compare import SIMILAR_RANGE, densify, lies_outside, same_attractor
 from sweeps._attractors.linking import cellmates, residents
-from sweeps._attractors.table import Attractors, persists, range_gaps
+from sweeps._attractors.table import Attractors, range_gaps
 from sweeps._backend.table import size
-from sweeps._classify.fates import Fates
 from sweeps._classify.problem import Problem
 from sweeps._classify.spectrum import measure_forced_exponents
 from sweeps._codes import Outcome
@@ -124,17 +123,10 @@ def _compared(
     if len(to_sample):
         found.fate.cloud[to_sample] = densify(engine, problem, found[to_sample], length)
     # A transient must not stand for the set that it ends on.
-    heads = heads[np.argsort(_has_moved(problem.system, found.fate[heads]), kind="stable")]
+    last = np.array([cloud[-SAMPLES:] for cloud in found.fate.cloud[heads]])
+    heads = heads[lies_outside(problem.system, found.fate[heads], last).argsort(kind="stable")]
     again = _follow_leaders(engine, problem, found, heads)
     return np.where((leader >= 0) & (again[leader] >= 0), again[leader], leader)
-
-
-def _has_moved(system: System, fates: Fates) -> np.ndarray:
-    """Whether the last of its sample lies well outside the range that was measured before."""
-    last = np.array([cloud[-SAMPLES:] for cloud in fates.cloud])
-    beyond = np.maximum(fates.low - last.min(axis=1), last.max(axis=1) - fates.high)
-    far = beyond > SIMILAR_RANGE * (fates.high - fates.low)
-    return (far & persists(fates) & ~system.angles).any(axis=1)
 
 
 def _follow_leaders(

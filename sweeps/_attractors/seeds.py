@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sweeps._attractors.checks import group_and_test
+from sweeps._attractors.compare import lies_outside
+from sweeps._attractors.linking import residents
 from sweeps._attractors.neighbours import transcritical_targets
 from sweeps._attractors.register import RowsInMemory, Sketches
 from sweeps._attractors.table import Attractors
@@ -17,7 +19,7 @@ from sweeps._classify.problem import Problem, restore_totals
 from sweeps._codes import Outcome
 from sweeps._dynamics import local
 from sweeps._dynamics.engine import Engine
-from sweeps._dynamics.system import generic_direction
+from sweeps._dynamics.system import System, generic_direction
 from sweeps._model.plan import Plan
 
 _INVADER = 1e-6  # of its box: a seed holds a little of each species that had died out
@@ -71,8 +73,11 @@ def run_seeds(
     target[gone] = transcritical_targets(system, old, new, cells[gone])
 
     rows = np.setdiff1d(np.flatnonzero(target < 0), resting[sink])
-    brief = replace(problem.having(max_steps=int(budget)), any_phase=True)
-    fates[rows] = (earlier.classify if earlier else classify)(engine, brief, cases[rows])
+    run, seeding = earlier.classify if earlier else classify, replace(problem, any_phase=True)
+    fates[rows] = run(engine, seeding.having(max_steps=int(budget)), cases[rows])
+    if problem.settings.seed_budget <= budget < problem.settings.max_steps:
+        rows = rows[_may_be_new(system, cases[rows], fates[rows], known, int(budget))]
+        fates[rows] = run(engine, seeding, cases[rows])
     seeded = Attractors(cases, fates, np.zeros(len(cases), np.int64))
     together = Attractors.concatenate([known, seeded])
     attractors, label = group_and_test(engine, problem, together, trusted=len(known))
@@ -81,6 +86,17 @@ def run_seeds(
     row = np.append(len(known) + np.cumsum(is_new) - 1, -1)
     row[label[: len(known)]] = np.arange(len(known))
     return attractors[is_new], np.where(target >= 0, target, row[label[len(known) :]])
+
+
+def _may_be_new(
+    system: System, cases: Cases, fates: Fates, known: Attractors, budget: int
+) -> np.ndarray:
+    """The seeds that ran out of steps, outside the range of each known torus or chaotic set."""
+    spent = (fates.outcome == Outcome.UNDECIDED) & (fates.steps >= budget)
+    wide = known[np.isin(known.fate.outcome, (Outcome.TORUS, Outcome.CHAOS))]
+    which, row = residents(wide.case.cell, cases.cell)
+    within = ~lies_outside(system, wide.fate[row], fates.y[which, None])
+    return spent & (np.bincount(which, within, len(cases)) == 0)
 
 
 def _cases(

@@ -135,11 +135,7 @@ def _prove_finer(
     """Each run lasts only until chaos shows again."""
     if not problem.can_be_finer:
         return sets[:0]
-    # A set that only seeds have reached gets no more patience than they did.
-    reached = np.isin(sets, label[found.count > 0])
-    brief = problem.having(max_steps=problem.settings.seed_budget)
-    parts = (problem.finer, sets[reached]), (brief.finer, sets[~reached])
-    return np.concatenate([_run_sets_on(engine, own, found, label, part, 1) for own, part in parts])
+    return _run_sets_on(engine, problem.finer, found, label, sets, 1)
 
 
 def _run_sets_on(

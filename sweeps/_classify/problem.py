@@ -49,7 +49,7 @@ class Settings:
 
     @property
     def seed_budget(self) -> int:
-        """A seed that gives no verdict loses nothing that was asked for, so it gets fewer steps."""
+        """Most seeds lead to a known attractor, so at first they get fewer steps."""
         return min(self.max_steps, max(_SEED_RUNS * self.exponent_steps, _LEAST_SEED))
 
     @property

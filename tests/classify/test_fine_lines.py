@@ -516,3 +516,18 @@ def test_a_thin_torus_round_a_strongly_stable_cycle_is_believed():
     model = Model(image, tuple(box), {"a": 2.4}, box, discrete=True)
     result = sweep(model, initial=[[0.001, 0, 0.5], [0.01, 0, 0.5]])
     assert words(result.outcome).tolist() == ["cycle", "torus"], describe(result)
+
+
+@slow
+def test_a_seed_has_the_time_to_prove_a_torus_on_a_large_map():
+    """The circle r = 1 attracts every radius beyond a. A fast state makes each turn long."""
+
+    def field(t, u, p):
+        x, y, w, angle = u
+        r = jnp.sqrt(x * x + y * y + 1e-30)
+        gain = -(r - p.a) * (r - 1) / 4
+        return gain * x - y, gain * y + x, 200 * (x - w), 2**0.5 + 0.1 * r * jnp.sin(angle)
+
+    model = Model(field, (*"xyw", "angle"), {"a": 0}, dict.fromkeys("xyw", (-1, 1)), angles="angle")
+    result = sweep(model, {"a": [0.2, 0.6, 0.7]}, [[0.4, 0, 0, 0]], **LARGE_MAP)
+    assert (words(result.attractor_outcome) == "torus").sum(axis=1).tolist() == [1] * 3
