@@ -49,10 +49,11 @@ def read_return(system: System, trajectory: Trajectory, found: Return) -> Readin
     guess, forced = attempt.guess, system.is_forced(parameters)
     span = (guess.weight * system.spans(loop.low, loop.high)).max()
     extent = loop_extent(forced, span)
+    guess = guess._replace(magnification=system.magnification(guess.y, loop.low, loop.high))
     guess = guess._replace(
         extent=extent,
         unit=loop_unit(system, extent),
-        miss=norm(guess.weight * loop.end),
+        miss=guess.length(loop.end),
         period=loop.period,
         steps=found.steps,
     )
@@ -63,18 +64,20 @@ def read_return(system: System, trajectory: Trajectory, found: Return) -> Readin
     change, damping = linear.step(attempt.trust)
 
     racing = attempt.stepped & (attempt.damping == 0) & (linear.leading < _DAMPED)
-    racing &= norm(change) < _RACING * norm(guess.y - trajectory.linear_map.y)
-    racing &= norm(linear.residual) < _FALLING * norm(trajectory.linear_map.residual)
-    racing &= ~(found.earlier.distance < _CLEAR_PERIOD * norm(change))
+    racing &= linear.size(change) < _RACING * linear.size(guess.y - trajectory.linear_map.y)
+    racing &= linear.miss < _FALLING * trajectory.linear_map.miss
+    racing &= ~(found.earlier.distance < _CLEAR_PERIOD * linear.size(change))
     share = _LAST_STEP + _LAST_STEP_PER_RESOLUTION * guess.resolution
     small = jnp.where(racing, _LAST_RACING_STEP, share)
     small *= jnp.minimum(linear.unit, jnp.maximum(guess.unit, 1))
     # A multiplier can change within that step, so a cycle that is being confirmed gets a shorter.
     small *= jnp.minimum(trajectory.rules.rtol / DEFAULT_RTOL, 1)
     small = jnp.minimum(small, jnp.where(forced, _LAST_FORCED_STEP * span, jnp.inf))
-    converged = (abs(change) < jnp.maximum(small, _IN_THE_NOISE * linear.noise)).all()
+    converged = (
+        abs(change) < jnp.maximum(small, _IN_THE_NOISE * linear.noise / guess.magnification)
+    ).all()
     converged &= damping == 0
-    quiet = norm(linear.residual) < linear.noise
+    quiet = linear.miss < linear.noise
     if system.discrete:  # in a narrow window the multiplier changes within the smallest step
         converged &= quiet
     converged &= abs(found.changed(change).period) < _LAST_PERIOD_CHANGE * loop.period

@@ -7,7 +7,6 @@ from sweeps._classify import shooting
 from sweeps._classify.convergence import Reading
 from sweeps._classify.poincare import Guess, Return
 from sweeps._classify.state import Shooting, Trajectory
-from sweeps._dynamics.linear_algebra import norm
 from sweeps._dynamics.system import System
 from sweeps._dynamics.trees import choose
 
@@ -20,7 +19,9 @@ _EXACT_OVERLAP = 1e-9  # for a map
 
 def may_repeat(attempt: Shooting, reading: Reading, found: Return) -> Array:
     """Whether a loop that has closed came by its start on the way, and that is worth a try."""
-    near = _COINCIDES * reading.guess.extent + _STEPS_APART * norm(reading.change)
+    near = _COINCIDES * reading.guess.extent + _STEPS_APART * reading.linear_map.size(
+        reading.change
+    )
     settled = attempt.doubled | (attempt.longer_attracts & reading.unstable)
     return (reading.converged | reading.quiet) & (found.earlier.distance < near) & ~settled
 
@@ -42,7 +43,11 @@ def try_earlier_return(
         steps=guess.steps * earlier.time / guess.period,
     )
     share = _EXACT_OVERLAP if system.discrete else _OVERLAP
-    overlap = 2 * norm(change) + share * guess.unit + _LANDING_ERROR * earlier.distance
+    overlap = (
+        2 * trajectory.linear_map.size(change)
+        + share * guess.unit
+        + _LANDING_ERROR * earlier.distance
+    )
     new = {"guess": choose(repeats, shorter, guess), "overlap": jnp.where(repeats, overlap, 0)}
     trajectory = trajectory._replace(longer=choose(repeats, longer, trajectory.longer))
     stable = {"longer_attracts": trajectory.linear_map.leading < 1}
@@ -52,7 +57,7 @@ def try_earlier_return(
 def restore_doubled(trajectory: Trajectory, found: Return) -> tuple[Trajectory, Array]:
     """Go back to the longer loop if the earlier return proved to be another point."""
     attempt = trajectory.shooting
-    apart = norm(attempt.guess.weight * found.loop.end) > attempt.overlap
+    apart = attempt.guess.length(found.loop.end) > attempt.overlap
     doubled = (attempt.overlap > 0) & found.complete & apart
     lost = (attempt.overlap > 0) & ~found.complete
     trajectory = trajectory.having(lost, shooting={"longer_attracts": False})
@@ -65,7 +70,7 @@ def restore_stable(trajectory: Trajectory, failed: Array) -> tuple[Trajectory, A
     In a narrow window the loops of a doubled cycle lie closer together than any fixed overlap.
     """
     shorter = trajectory.linear_map
-    differs = (shorter.leading > 1) | (norm(shorter.residual) > shorter.noise)
+    differs = (shorter.leading > 1) | (shorter.miss > shorter.noise)
     doubled = failed & trajectory.shooting.longer_attracts & differs
     return _back_to_longer(trajectory, doubled), doubled
 

@@ -112,7 +112,7 @@ def _step(trajectory: Trajectory, stepping: Array) -> Trajectory:
     needed = shooting.precision_for(trajectory.rules, last.gap + damping)
     precision = jnp.minimum(needed, attempt.coarsest)
     guess = shooting.at_precision(trajectory.rules, attempt.guess, precision)
-    miss = guess.miss + norm(change * guess.weight)
+    miss = guess.miss + guess.length(change)
     guess = guess._replace(y=last.y + change + last.decline, miss=miss)
     new = {"guess": guess, "damping": damping, "coarsest": precision, "doubled": False}
     return trajectory.having(stepping, shooting=new).having(shooting={"stepped": stepping})
@@ -189,11 +189,7 @@ def _check_confined(
     a resonance, and from now on its returns are told apart more finely.
     """
     guess, linear, seen = trajectory.shooting.guess, trajectory.linear_map, trajectory.recurrence
-    first, rtol, miss = (
-        trajectory.shooting.returns == 1,
-        trajectory.rules.rtol,
-        norm(linear.residual),
-    )
+    first, rtol, miss = trajectory.shooting.returns == 1, trajectory.rules.rtol, linear.miss
     exact = miss < _EXACT * jnp.maximum(guess.tolerance, rtol)
     finer = jnp.minimum(seen.closed, _TOLD_APART * miss / guess.extent)
     closed = jnp.where(exact, shooting.closure(system, rtol), finer)

@@ -55,6 +55,7 @@ class Guess(NamedTuple):
     y: Values
     normal: Values
     weight: Values
+    magnification: Values  # of amplitudes that have faded
     dying: Values  # species too rare to act on the others, and not recovering
     extent: Values  # the size of the loop
     unit: Values  # of its errors
@@ -63,6 +64,9 @@ class Guess(NamedTuple):
     after: Values  # the share of the period in which earlier returns fall
     steps: Values  # expected, at the precision below
     precision: Values  # the error allowed in a step, in that unit
+
+    def length(self, change: Array) -> Array:
+        return norm(self.weight * self.magnification * change)
 
     @property
     def rounding(self) -> Array:
@@ -126,7 +130,8 @@ def return_map(
     )
     radius, window = jnp.where(forced, jnp.inf, radius), (guess.after, _TIME_MARGIN)
     after, before = (share * guess.period for share in window)
-    section = Section(guess.y, guess.normal, guess.weight, radius, jnp.zeros(()), after, before)
+    weight = guess.weight * guess.magnification
+    section = Section(guess.y, guess.normal, weight, radius, jnp.zeros(()), after, before)
     segment = follow(statics, start, section, tangents)
     end = segment.end
 
@@ -148,7 +153,7 @@ def _start(system: System, parameters: Parameters, guess: Guess, most_steps: Arr
     rtol = system.where_logged(UNITLESS_SHARE * atol, rtol)
     steps = jnp.minimum(_STEP_MARGIN * guess.steps + _SPARE_STEPS, most_steps)
     h = _FIRST_STEP * guess.period / guess.steps
-    return Start(parameters, guess.y, jnp.zeros(()), h, atol, rtol, steps, steps)
+    return Start(parameters, guess.y, jnp.zeros(()), h, atol, rtol, steps, steps, guess.precision)
 
 
 def _directions(system: System, forced: Array, guess: Guess) -> tuple[Array, Tangents]:
@@ -158,6 +163,9 @@ def _directions(system: System, forced: Array, guess: Guess) -> tuple[Array, Tan
     axes = ((states == rows + (rows >= pivot)) & ~guess.dying).astype(float)
     tilt = jnp.where(states == pivot, 1 / guess.normal, 0)
     tangents = axes - (axes @ guess.normal)[:, None] * tilt
+    if system.amplitudes:
+        scale = (axes @ guess.magnification).clip(1)[:, None]
+        axes, tangents = axes * scale, tangents / scale
     return axes, Tangents(tangents, _TANGENT_SHARE * guess.resolution)
 
 

@@ -50,6 +50,7 @@ class LinearMap(NamedTuple):
     low: Values
     high: Values
     unit: Values  # of each state, in which steps are measured
+    magnification: Values
     noise: Values
     leading: Values  # the largest modulus of a Floquet multiplier
     gap: Values  # from 1 to the nearest multiplier
@@ -82,7 +83,8 @@ class LinearMap(NamedTuple):
             period=found.loop.period,
             low=found.loop.low,
             high=found.loop.high,
-            unit=_units(system, forced, guess, found),
+            unit=_units(system, forced, guess, found) / guess.magnification,
+            magnification=guess.magnification,
             noise=guess.noise,
             leading=moduli.max(),
             gap=gap,
@@ -90,6 +92,14 @@ class LinearMap(NamedTuple):
             strictness=jnp.where(spirals, _SPIRAL_CAUTION * margin, margin).min(),
             repels=(moduli.max() > _REPELLING) | (turning.max() > 1 + resolution),
         )
+
+    @property
+    def miss(self) -> Array:
+        return self.size(self.residual)
+
+    def size(self, change: Array) -> Array:
+        """To set beside the noise."""
+        return norm(self.magnification * change)
 
     def length(self, change: Array) -> Array:
         return norm(change / self.unit)
@@ -111,7 +121,7 @@ class LinearMap(NamedTuple):
         surprise = jnp.where(guess.dying, 0, found.loop.end - predicted)
         missing = self.length(self._implicit(damping, surprise))
         lands = missing <= _PREDICTED * self.strictness * self.length(change)
-        lands |= norm(surprise) < _NOISES * (self.noise + guess.noise)
+        lands |= self.size(surprise) < _NOISES * (self.noise + guess.noise)
         return lands & self._same_loop(guess, found, change)
 
     def _same_loop(self, guess: Guess, found: Return, change: Array) -> Array:

@@ -39,6 +39,7 @@ def choose_normal(
     system: System, y: Array, slope: Array, low: Array, high: Array, swings: Array
 ) -> Array:
     """Across the flow at `y`, and through the middle of the orbit, so a spiral keeps crossing."""
+    swings &= system.magnification(y, low, high) == 1
     span = jnp.where(swings, system.spans(low, high), 0)
     metric = jnp.where(swings, 1 / jnp.maximum(span, _NARROWEST * span.max()), 0)
     flow, radial = metric * slope, metric * from_centre(system, y, low, high)

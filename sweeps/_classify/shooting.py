@@ -72,6 +72,7 @@ def begin(
         y=orbit.y,
         normal=choose_normal(system, orbit.y, orbit.slope, orbit.low, orbit.high, orbit.swings),
         weight=orbit.weight,
+        magnification=system.magnification(orbit.y, orbit.low, orbit.high),
         dying=system.identically_zero(parameters) | seems_dying(system, orbit),
         extent=extent,
         unit=loop_unit(system, extent),

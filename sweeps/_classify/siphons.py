@@ -7,12 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-_MOST_POPULATIONS = 64  # the search asks the field up to their cube times
+from sweeps._model.structure.subspaces import MOST_STATES, Groups, minimal_groups
 
 
 def siphons(
     logged: np.ndarray, v: np.ndarray, velocity: Callable[[np.ndarray], np.ndarray]
-) -> tuple[tuple[int, ...], ...]:
+) -> Groups:
     """Minimal and disjoint ones of two or more `logged` states, as seen from the points `v`."""
 
     def largest_within(group: np.ndarray) -> np.ndarray:
@@ -20,14 +20,8 @@ def siphons(
             group = group & ~fed
         return group
 
-    if not 1 < logged.sum() <= _MOST_POPULATIONS:
+    if not 1 < logged.sum() <= MOST_STATES:
         return ()
-    each, found = np.eye(len(logged), dtype=bool), []
-    left = logged & [own and not largest_within(one).any() for own, one in zip(logged, each)]
-    while (group := largest_within(left)).any():
-        for one in each[group]:
-            if (group & one).any() and (smaller := largest_within(group & ~one)).any():
-                group = smaller
-        found.append(tuple(np.flatnonzero(group).tolist()))
-        left &= ~group
-    return tuple(found)
+    each = np.eye(len(logged), dtype=bool)
+    fed = [own and not largest_within(one).any() for own, one in zip(logged, each)]
+    return minimal_groups(largest_within, logged & fed)

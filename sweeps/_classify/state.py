@@ -193,7 +193,7 @@ def templates(system: System) -> dict[str, Any]:
         given = {name: value for value, names in groups for name in names.split()}
         return kind(**dict.fromkeys(kind._fields, np.zeros(())) | given)
 
-    guess = like(Guess, (vector, "y normal weight"), (flags, "dying"))
+    guess = like(Guess, (vector, "y normal weight magnification"), (flags, "dying"))
     return {
         "ticket": like(Ticket),
         "orbit": like(
@@ -218,7 +218,7 @@ def templates(system: System) -> dict[str, Any]:
         "longer": guess,
         "linear_map": like(
             LinearMap,
-            (vector, "y slope residual decline low high unit"),
+            (vector, "y slope residual decline low high unit magnification"),
             (tangents, "axes image low_image high_image"),
             (tangents[:, 0], "period_image"),
             (flag, "repels"),

@@ -120,7 +120,8 @@ def survey_system(plan: Plan) -> System:
     # The probes cannot tell what a field does at other times, unless it repeats.
     if model.populations is True or model.forcing_period is not None or not plan.reads_time:
         unasked = plan.structure.logarithmic & ~system.logged
-        system = replace(system, logarithms=tuple(np.flatnonzero(unasked).tolist()))
+        logarithms = tuple(np.flatnonzero(unasked).tolist())
+        system = replace(system, logarithms=logarithms, amplitudes=plan.structure.amplitudes)
     with np.errstate(all="ignore"):
         probe = _Probe(plan, system)
         on_simplex = not model.events and _on_simplex(plan, probe)

@@ -78,7 +78,7 @@ def _section(system: System, trajectory: Trajectory) -> Section:
     return Section(
         anchor=orbit.y,
         normal=choose_normal(system, orbit.y, orbit.slope, orbit.low, orbit.high, orbit.swings),
-        weight=orbit.weight,
+        weight=orbit.weight * system.magnification(orbit.y, orbit.low, orbit.high),
         radius=jnp.where(forced, jnp.inf, _RETURN_RADIUS * orbit.extent),
         closed=trajectory.recurrence.closed * loop_extent(forced, orbit.extent),
         after=jnp.array(jnp.inf),

@@ -20,6 +20,7 @@ _FIRST_STRIDE = 1e-3  # of the box: short enough to be taken, and the step grows
 _STRETCH_TO_LAND = 1.01  # of a step, which spares a sliver of a step before the end
 _ALL_BUT = 1 - 1e-9  # of a step that lands: a pulse that comes later in it comes on the landing
 _SAFETY = 0.9  # of the step that would just meet the tolerance, so that few are rejected
+_AMPLITUDE_RTOLS = 10  # of its size, as a group's error: this binds only once it has faded
 _AFTER_NAN = 0.2  # of the step that gave it
 _LEAST_STEP = 1e-15  # of the time, which a shorter step would not change
 _LEAST_STEP_WITH_EVENTS = 1e-22  # a population that is reset to a trace needs shorter ones
@@ -58,6 +59,7 @@ class Start(NamedTuple):
     rtol: Values
     steps: Values
     most_steps: Values  # a forced orbit may go on to this, to finish its period
+    amplitude_rtol: Values = None  # if it is not `rtol`
 
     @classmethod
     def fresh(cls, parameters: Parameters, y: Any, atol: Any, rtol: Any, steps: Any) -> "Start":
@@ -161,6 +163,9 @@ def attempt(
     if system.shares:  # what one lacks of its whole is to be as precise as a rare population
         shortfall = jnp.clip(jnp.abs(at.y[0]), least_shortfall(statics.dtype), 1)
         own *= jnp.where(system.is_share, shortfall, 1)
+    if system.amplitudes:
+        relative = start.rtol if start.amplitude_rtol is None else start.amplitude_rtol
+        own = jnp.minimum(own, _AMPLITUDE_RTOLS * relative * system.amplitude(at.y[0]))
     tolerance = jnp.concatenate([own[None], jnp.full_like(at.y[1:], tangent_tolerance)])
     step = statics.stepper(flow, at.t, h, at.y, at.slope, tolerance)
     error = ((step.error[0] * (1 / own)) ** 2).sum()

@@ -37,6 +37,7 @@ CANCELS_BELOW = 1e-5  # of its box: a rate such as 1 - exp(-v) has lost five dig
 _ALL_BUT_WHOLE, _ALL_BUT_WHOLE_32 = 1e-280, 1e-25
 TRACE = 1e-12  # of its box: a population that is 0 and is fed begins here
 GONE = -9e5  # the logarithm of a population that a map or a reset has made exactly 0
+_FADED = 1e-2  # of its peak: below, an amplitude is measured by its own size
 _INFLOW = 1e6  # per head: at the floor, no other rate is so large
 
 
@@ -85,6 +86,7 @@ class System:
     siphons: tuple[tuple[int, ...], ...] = ()  # populations that only each other can feed
     has_inflows: bool = False  # some population gains from the others while it is 0
     shares: tuple[tuple[int, float], ...] = ()  # populations that cannot pass a whole, and that
+    amplitudes: tuple[tuple[int, ...], ...] = ()  # signed states that fade and return together
 
     @property
     def traits(self) -> tuple[Any, ...]:
@@ -178,6 +180,23 @@ class System:
         if not self.angles.any():
             return high - low
         return namespace(low).minimum(high - low, np.where(self.angles, TURN, np.inf))
+
+    def amplitude(self, y: Values) -> Values:
+        """For each state, the size of its group of `amplitudes`. Infinite if it is in none."""
+        xp = namespace(y)
+        sizes = xp.full_like(y, np.inf)
+        for group in self.amplitudes:
+            members = np.isin(np.arange(self.size), group)
+            size = xp.where(members, abs(y), 0).max(axis=-1, keepdims=True)
+            sizes = xp.where(members, xp.maximum(size, least_shortfall(y.dtype)), sizes)
+        return sizes
+
+    def magnification(self, y: Values, low: Values, high: Values) -> Values:
+        """How much more a change of `y` matters where an amplitude has faded from its peak."""
+        xp = namespace(y)
+        if not self.amplitudes:
+            return xp.ones_like(y)
+        return xp.fmax(_FADED * self.amplitude(xp.maximum(-low, high)) / self.amplitude(y), 1)
 
     # In a kernel.
 

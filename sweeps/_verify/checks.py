@@ -30,6 +30,7 @@ _STAY_STEPS, _STAY_TURNS = 2048, 32  # for which an attractor must keep a nudged
 _RANGE_ERROR = 0.03  # of a cycle's range, which is known here only at the solver's steps
 _MIRRORED = 1e-3  # of its range: sets that differ by more may be mirror images, however they mix
 _TRACE = 1e-100  # boxes: of an absent species, so that it cannot act on the others within a period
+_FADED = 1e-3  # of its peak: where an amplitude is less, mirror cycles cannot be told apart
 _UNDERFLOW = 1e-280  # the reference does not follow a smaller state
 _BAND = 1e-3  # boxes: twins that get so far apart have parted a millionfold
 _E_FOLDINGS = 100  # that chaos is given, at its reported exponent, to part twins (it takes 14)
@@ -143,6 +144,10 @@ class Check:
         path = flow.run(point, (1 + SAME_PERIOD) * claim.period)
         if np.ptp(places := flow.place(0 * path.t, path.u), axis=0).max() < CLOSED:
             raise Refuted("the reported state is at rest")
+        size = abs(path.u / flow.unit)
+        if (faded := flow.amplitudes & (size[0] < _FADED * size.max(axis=0))).any():
+            point = path.at(int(size[:, faded].sum(axis=1).argmax()))
+            path = flow.run(point, (1 + SAME_PERIOD) * claim.period)
         if not flow.field.model.discrete and abs(flow.heading(point)).max() * claim.period < NEAR:
             # Between two pulses an orbit can stand so still that no return can be timed there.
             point = path.at(int(abs(np.diff(places, axis=0)).max(axis=1).argmax()))

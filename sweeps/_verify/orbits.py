@@ -68,6 +68,7 @@ class Flow:
     theta: np.ndarray
     unit: np.ndarray  # of each state
     positive: np.ndarray  # these states are held to a relative tolerance, however small they get
+    amplitudes: np.ndarray  # and so are these, which have a sign
     angles: np.ndarray
     shifts: list[np.ndarray]  # groups of angles that count only by their differences
     period: float  # of the forcing; infinite if there is none
@@ -77,7 +78,7 @@ class Flow:
 
     def windows(self, start: Point, until: float = np.inf) -> Iterator[Path]:
         """The orbit of `start` in pieces, each of which begins where the last one ended."""
-        atol = np.where(self.positive, _TINIEST, 1e-2 * self.rtol * self.unit)
+        atol = np.where(self.positive | self.amplitudes, _TINIEST, 1e-2 * self.rtol * self.unit)
         t, u, step = start.t, start.u, np.nan
         while t < until:
             if self.steps_left <= 0:

@@ -135,9 +135,10 @@ def _flow(
         period = np.inf  # the forcing has no amplitude here
     unit = np.where(probe.angles, 1, np.maximum(plan.scales(theta)[0], abs(seen).max(axis=0) / 10))
     kind = Map if model.discrete else FlowWithEvents if model.events else Flow
+    fading = np.isin(np.arange(len(unit)), [i for group in structure.amplitudes for i in group])
     return kind(
-        probe.field, theta[0], unit, structure.logarithmic, probe.angles, structure.shifts,
-        period, rtol, max_steps,
+        probe.field, theta[0], unit, structure.logarithmic, fading, probe.angles,
+        structure.shifts, period, rtol, max_steps,
     )  # fmt: skip
 
 

@@ -52,7 +52,10 @@ def measure_regions(engine: Engine, problem: Problem, found: Attractors) -> Regi
     points = (fates.outcome == Outcome.EQUILIBRIUM) & ~forced
     if points.any() and not problem.system.has_thresholds:  # the field's probes would not see one
         to_modes[points], rates[points] = _round_point(engine, problem, found[points])
-    if (loops := (fates.outcome <= Outcome.CYCLE) & ~points & np.isfinite(size(fates.y))).any():
+    loops = (fates.outcome <= Outcome.CYCLE) & ~points & np.isfinite(size(fates.y))
+    with np.errstate(invalid="ignore"):  # a gate would hold both signs of a faded amplitude
+        loops &= row_max(problem.system.magnification(fates.y, fates.low, fates.high)) == 1
+    if loops.any():
         gate[loops] = _round_loop(engine, problem, found[loops], normal[loops])
     reach = size(size(to_modes))
     return Regions(to_modes, rates, normal, gate, np.isfinite(reach) & (reach > 0))
@@ -133,6 +136,7 @@ def _return_from(
         y=fates.y + offset,
         normal=normal[which],
         weight=np.ones_like(offset),
+        magnification=np.ones_like(offset),
         dying=np.zeros(offset.shape, bool),
         extent=extent[which],
         unit=np.minimum(extent, 1)[which],

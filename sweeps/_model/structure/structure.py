@@ -11,6 +11,7 @@ from sweeps._model.structure.conservation import conserved_weights, echelon
 from sweeps._model.structure.level import points_on_level
 from sweeps._model.structure.positivity import can_become_rare
 from sweeps._model.structure.probe import Field, Probe
+from sweeps._model.structure.subspaces import Groups, amplitudes
 from sweeps._model.structure.symmetry import clocks, phases, shifting_groups
 
 if TYPE_CHECKING:
@@ -49,6 +50,17 @@ class Structure:
             candidates[index] &= bool(starts.min() >= 0)
         with np.errstate(all="ignore"):
             return can_become_rare(probe, candidates) | self.model.is_population
+
+    @cached_property
+    def amplitudes(self) -> Groups:
+        """The groups of signed states whose errors must be small beside the group's own size."""
+        if self.model.discrete or self.model.events or self.logarithmic.all():
+            return ()
+        with np.errstate(all="ignore"):
+            groups = amplitudes(self.probe(), ~self.logarithmic & ~self.angles)
+        # If all states fade, only a forcing can bring them back.
+        forced = self.model.forcing_period is not None
+        return tuple(group for group in groups if forced or len(group) < len(self.angles))
 
     @cached_property
     def shifts(self) -> list[np.ndarray]:
