@@ -504,3 +504,49 @@ def slime_mould(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         7200 * (1e-4 + bound**2) / (1.03 + 4 * bound**2) - 2.6 * inside,
         0.18 * inside - p.ke * outside,
     )
+
+
+@line("KaiA", 0.6, 2.2, dict(T=(0, 1.1), D=(0, 1.1), S=(0, 1.1)))
+def kai_proteins(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Rust, Markson, Lane, Fisher and O'Shea 2007, Science 318: a clock in a test tube."""
+    T, D, S = u
+    U, spare = 3.4 - T - D - S, p.KaiA - 2 * S
+    free = (spare + jnp.sqrt(spare**2 + 1e-4)) / 2
+    on = free / (0.43 + free)
+    UT = 0.479077 * on * U - (0.21 + 0.0798462 * on) * T
+    TD = 0.212923 * on * T - 0.173 * on * D
+    SD = 0.505692 * on * S - (0.31 - 0.319385 * on) * D
+    US = 0.0532308 * on * U - (0.11 - 0.133077 * on) * S
+    return UT - TD, TD + SD, US - SD
+
+
+@line("decay", 0.02, 0.8, dict(R=(0, 2000), C=(0, 2500)))
+def sequestered_activator(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Vilar, Kueh, Barkai and Leibler 2002, PNAS 99, in two variables: a clock, in hours."""
+    R, C = u
+    gain = 5 / (1 + 2 * R)
+    excess = 500 * gain - 50
+    A = (excess + jnp.sqrt(excess**2 + 10000 * gain)) / 2
+    return 10 * (1 + 50 * A) / (100 + A) - 2 * A * R + C - p.decay * R, 2 * A * R - C
+
+
+@line("decades", -2, 3.5, dict(X=(0, 0.1), Y=(0, 0.5), Z=(0, 0.1)))
+def ac_dc_circuit(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Perez-Carrasco and others 2018, Cell Syst. 6: a switch inside a repressilator."""
+    X, Y, Z = u
+    signal = 10.0**p.decades
+    return (
+        6.1 * signal / (1 + signal + (Z / 1.3e-5) ** 2.32) - X,
+        (0.43 + 5.7 * signal) / (1 + signal + (X / 7.9e-4) ** 2) - 1.05 * Y,
+        1 / (1 + (X / 0.12) ** 2 + (Y / 0.011) ** 2) - 1.04 * Z,
+    )
+
+
+@line("swing", 0.0005, 0.014, dict(x=(0, 0.45), y=(0, 0.55)), forcing_period=220.0)
+def catalytic_surface(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After McKarnin, Schmidt and Aris 1988, Proc. R. Soc. A 417: a reactant's pressure varies."""
+    x, y = u
+    vacant = 1 - x - y
+    rate = x * y * vacant**2
+    pressure = 0.028 + p.swing * jnp.cos(2 * np.pi * t / 220)
+    return 0.019 * vacant - 0.001 * x - rate, pressure * vacant - 0.002 * y - rate

@@ -473,3 +473,53 @@ def oncolytic_virus(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         new - p.lysis * infected,
         p.lysis * infected - 0.1 * virus,
     )
+
+
+@line("B", 0.04, 0.1, dict(X=(5, 18), Y=(0, 3)), populations=("Y",))
+def viral_blips(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Zhang, Wahl and Yu 2014, SIAM Rev. 56: long quiet spells between bursts of virus."""
+    healthy, infected = u
+    new = (p.B + 0.364 * infected / (infected + 0.823)) * healthy * infected
+    return 1 - 0.057 * healthy - new, new - infected
+
+
+@line(
+    "memory",
+    5,
+    60,
+    dict(S=(0.2, 0.8), I=(0, 0.05), recent=(0, 0.05), hazard=(0, 0.05)),
+    populations=("I",),
+    forcing_period=360.0,
+)
+def mitigation_waves(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Wagner and others 2025, Phys. Rev. Res. 7: late caution against seasons, in days."""
+    s, i, recent, hazard = u
+    contact = 0.5 * (1 + 0.25 * jnp.cos(2 * np.pi * t / 360))
+    new = contact * (1 - 0.85 * jnp.tanh(hazard / 0.03)) * s * i
+    return (
+        (1 - s - i) / 100 - new,
+        new - 0.1 * i,
+        (i - recent) / p.memory,
+        (recent - hazard) / p.memory,
+    )
+
+
+@line("burst", 8, 140, dict(S=(0, 1), I=(0, 0.2), phage=(0, 20)), populations=("S",))
+def marine_phage(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Beretta and Kuang 1998, Math. Biosci. 149: a virus among the bacteria of the sea."""
+    s, i, phage = u
+    return (
+        10 * s * (1 - s - i) - s * phage,
+        s * phage - 24.628 * i,
+        p.burst * 24.628 * i - s * phage - 14.925 * phage,
+    )
+
+
+@line("r", 0.1, 1.8, dict(T=(0, 2), E=(0, 1.6)), populations=("T",))
+def chronic_infection(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Mayer, Zaenker and an der Heiden 1995, Chaos 5: immune, chronic or recurrent."""
+    target, cells = u
+    return (
+        target * (p.r * (1 - target / 50) - cells),
+        0.5 * target**2 / (1 + target**2) + 1.92 * cells**3 / (1 + cells**3) - cells,
+    )

@@ -458,3 +458,64 @@ def pumped_dicke(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         -0.1 * y + x - 2 * plus * a * z,
         0.2 * (0.2 - z) + 2 * (plus * a * y + minus * b * x),
     )
+
+
+@line(
+    "A",
+    0.002,
+    0.024,
+    dict(x=(0.001, 0.04), y=(0.001, 0.04), z=(0.79, 0.82)),
+    forcing_period=2 * np.pi / 0.03168,
+)
+def nmr_laser(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Flepp and others 1991, Phys. Rev. Lett. 67: nuclear spins in ruby, a modulated Q."""
+    x, y, z = u
+    return (
+        4.875 * (y - x / (1 + p.A * jnp.cos(0.03168 * t))),
+        (1.807 - z) * x - y * (1 + 0.2621 * y),
+        x * y - 2e-4 * z,
+    )
+
+
+@line("detuning", 0.2, 1.6, dict(E=(0.2, 2), x=(-2, 2), y=(-2, 2), m=(-1, 1), n=(-1, 1)))
+def dual_frequency(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Thévenin and others 2011, Phys. Rev. Lett. 107: one polarisation feeds the other."""
+    E, x, y, m, n = u
+    first, second = E**2, x**2 + y**2
+    gain = (n + 0.6 * m) / 3.2
+    return (
+        (m + 0.6 * n) / 3.2 * E,
+        gain * x - p.detuning * y + 0.8 * E,
+        gain * y + p.detuning * x,
+        1 - (first + 0.6 * second) * (1 + 0.004 * m) - 0.02 * m,
+        1 - (second + 0.6 * first) * (1 + 0.004 * n) - 0.02 * n,
+    )
+
+
+@line(
+    "detuning",
+    -2,
+    6,
+    dict(x=(-0.3, 0.3), y=(-0.3, 0.3), w=(-1, 0), a=(-0.3, 0.3), b=(-0.3, 0.3), z=(-1, 0)),
+)
+def rydberg_lattice(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """Lee, Häffner and Cross 2011, Phys. Rev. A 84: two sublattices of atoms, driven by a laser."""
+
+    def atom(re: Array, im: Array, inversion: Array, other: Array) -> tuple[Array, ...]:
+        shift = p.detuning - 5 * (other + 1)
+        return (
+            -shift * im - re / 2,
+            shift * re - im / 2 + 0.75 * inversion,
+            -3 * im - inversion - 1,
+        )
+
+    x, y, w, a, b, z = u
+    return *atom(x, y, w, z), *atom(a, b, z, w)
+
+
+@line("light", 0.1, 6, dict(z=(-0.7, 0.7), y=(-0.7, 0.7)))
+def precessing_vapour(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Kitano, Yabuzaki and Ogawa 1981, Phys. Rev. A 24: pumped spins in a magnetic field."""
+    z, y = u
+    rotation = jnp.sin(10 * z)
+    return p.light * (rotation - 2 * z) - z - 15 * y, 15 * z - (1 + 2 * p.light) * y

@@ -395,3 +395,52 @@ def follower_force(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
     lower = p.load * jnp.sin(a - 0.8 * b) - 2 * a + b - 0.1 * (2 * v - w) - s * w**2
     upper = p.load * jnp.sin(0.2 * b) + a - b + 0.1 * (v - w) + s * v**2
     return v, (lower - c * upper) / (3 - c * c), w, (3 * upper - c * lower) / (3 - c * c)
+
+
+@line("inertia", 0.8, 3.4, dict(vx=(-2, 2), vy=(-2, 2), theta=ANGLE, w=(-1.5, 1.5)))
+def falling_card(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Andersen, Pesavento and Wang 2005, J. Fluid Mech. 541: it flutters or tumbles."""
+    vx, vy, theta, w = u
+    speed = jnp.sqrt(vx**2 + vy**2 + 1e-4)
+    circulation = 2 * w - 2.4 / np.pi * vx * vy / speed
+    drag = (1.4 * speed - (vx**2 - vy**2) / speed) / np.pi
+    along, across = p.inertia, p.inertia + 1
+    return (
+        ((across * w - circulation) * vy - jnp.sin(theta) - drag * vx) / along,
+        ((circulation - along * w) * vx - jnp.cos(theta) - drag * vy) / across,
+        w,
+        -4 * (vx * vy + 0.2 * (1 + jnp.sqrt(w**2 + 1e-4)) * w) / (p.inertia + 0.5),
+    )
+
+
+@line("load", 1, 7, dict(a=(-1, 1), v=(-20, 20), b=(-0.5, 0.5), w=(-20, 20)))
+def panel_flutter(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Dowell 1982, J. Sound Vib. 85: two modes of a buckled plate in a supersonic flow."""
+    a, v, b, w = u
+    tension = 3 * (a**2 + 4 * b**2) - p.load
+    return (
+        v,
+        -(np.pi**4) * (1 + tension) * a + 8 / 3 * 115 * b - 1.2 * v,
+        w,
+        -4 * np.pi**4 * (4 + tension) * b - 8 / 3 * 115 * a - 1.2 * w,
+    )
+
+
+@line("speed", 8, 120, dict(yaw=(-0.3, 0.3), rate=(-90, 90), slip=(-0.15, 0.15)))
+def nose_wheel(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Somieski 1997, Aerosp. Sci. Technol. 1: a landing gear shimmies, in metres a second."""
+    yaw, rate, slip = u
+    side = 180000 * 0.087 * jnp.tanh(slip / 0.087)
+    aligning = 18000 * slip * jnp.exp(-((slip / 0.12) ** 2))
+    return (
+        rate,
+        -1e5 * yaw - (45 + 270 / p.speed) * rate - aligning - 0.1 * side,
+        p.speed * (yaw - slip) / 0.3,
+    )
+
+
+@line("alpha", 0.1, 1.2, dict(x=(-4, 4), v=(-4, 4)), forcing_period=2 * np.pi / 1.0607)
+def snap_through(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Cao, Wiercigroch and others 2006, Phys. Rev. E 74: a mass on two oblique springs."""
+    x, v = u
+    return v, 0.8 * jnp.cos(1.0607 * t) - 0.0283 * v - x * (1 - 1 / jnp.sqrt(x**2 + p.alpha**2))

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from published.line import line
+from published.line import ANGLE, line
 from sweeps import Params
 
 
@@ -540,4 +540,46 @@ def nested_rhythms(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
         (0.005 / np.pi + 2 * q * w) / 10,
         (w**2 + 1) / 10 - 10 * (np.pi * q) ** 2 - 20 * z,
         (q - z) / 50,
+    )
+
+
+@line("n", 0.7, 1.5, dict(a=(0, 1), d=(0, 1), s=(0, 1)))
+def spinal_episodes(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Tabak, Senn, O'Donovan and Rinzel 2000, J. Neurosci. 20: fast and slow depression."""
+    a, d, s = u
+    return (
+        1 / (1 + jnp.exp((0.18 - p.n * s * d * a) / 0.05)) - a,
+        (1 / (1 + jnp.exp((a - 0.5) / 0.2)) - d) / 2,
+        (1 / (1 + jnp.exp((a - 0.14) / 0.02)) - s) / 500,
+    )
+
+
+@line("gK", 0.028, 0.055, dict(V=(-80, 20), f=(0, 1), x=(0, 1)))
+def afterdepolarisations(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Sato, Xie, Nguyen, Weiss and Qu 2010, Biophys. J. 99: a heart cell, here unpaced."""
+    V, f, x = u
+    calcium = 0.025 * f * (V - 100) / (1 + jnp.exp(-(V + 35) / 6.24))
+    return (
+        -calcium - p.gK * x * (V + 80),
+        (1 / (1 + jnp.exp((V + 20) / 8.6)) - f) / 80,
+        (1 / (1 + jnp.exp(-(V + 40) / 5)) - x) / 300,
+    )
+
+
+@line("weight", 6, 20, dict(V=(-2, 25), resources=(0, 1)))
+def up_and_down(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Holcman and Tsodyks 2006, PLoS Comput. Biol. 2: cortical states, a soft threshold."""
+    V, resources = u
+    release = 0.25 * resources * jnp.log(1 + jnp.exp((V - 2) / 0.5))
+    return (p.weight * release - V) / 0.05, (1 - resources) / 0.8 - release
+
+
+@line("beta", -3, 3, dict(lag=ANGLE, k1=(-1, 1), k2=(-1, 1)))
+def plastic_synapses(t: Array, u: Array, p: Params) -> tuple[Array, ...]:
+    """After Kasatkin and Nekorkin 2016, Radiophys. Quantum Electron. 58: two phases that learn."""
+    lag, k1, k2 = u
+    return (
+        0.5 - k1 * jnp.sin(lag + 0.8) + k2 * jnp.sin(0.8 - lag),
+        -0.05 * (k1 + jnp.sin(p.beta + lag)),
+        -0.05 * (k2 + jnp.sin(p.beta - lag)),
     )
