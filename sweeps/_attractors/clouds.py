@@ -44,12 +44,15 @@ def _sparse_mixing(statics: Statics, both: Array) -> Array:
     return lax.map(is_mixed, (index, points)).mean()
 
 
-def dense_overlap(system: System, a: np.ndarray, b: np.ndarray, torus: bool) -> bool:
+def dense_overlap(
+    system: System, a: np.ndarray, b: np.ndarray, torus: bool, same_range: bool
+) -> bool:
     from scipy.spatial import KDTree  # slow to import, and few sweeps need it
 
     points = _embed(system, np.concatenate([a, b]))
     # Samples of a torus come in regular clumps, which need not mix even where they touch.
-    if torus and _distance(*(both := np.split(points, [len(a)]))) < max(map(_reach, both)):
+    both = np.split(points, [len(a)])
+    if torus and _distance(*both) < max(_reach(each, same_range) for each in both):
         return True
     first, second = KDTree(points).query(points, k=2)[1].T
     nearest = np.where(first == np.arange(len(points)), second, first)
@@ -59,16 +62,19 @@ def dense_overlap(system: System, a: np.ndarray, b: np.ndarray, torus: bool) -> 
     return bool(mixing.mean() > _MIXED_DENSE or mixing.max() > _MIXED_SPARSE)
 
 
-def _reach(sample: np.ndarray) -> float:
+def _reach(sample: np.ndarray, same_range: bool) -> float:
     """How far from a sample of a torus, which is in the order of time, the rest of it may lie.
 
     Near a resonance an orbit creeps along short arcs, and has yet to cross the gaps between them.
+    However slowly it does, other arcs that have the `same_range` may lie in any such gap.
     """
     from scipy.spatial import KDTree
 
     spacing = np.median(KDTree(sample).query(sample, k=2)[0][:, 1])
     creep = _distance(sample[: len(sample) // 8], sample[len(sample) // 2 :])
-    return float(np.clip((creep > _CREEPS * spacing) * _AHEAD * creep, _TOUCHING, _WIDEST_GAP))
+    if not creep > _CREEPS * spacing:
+        return _TOUCHING
+    return _WIDEST_GAP if same_range else float(np.clip(_AHEAD * creep, _TOUCHING, _WIDEST_GAP))
 
 
 def _distance(a: np.ndarray, b: np.ndarray) -> float:

@@ -17,6 +17,7 @@ from sweeps._dynamics.tangent import SAMPLES, Tangent, integrate_tangent
 _SAME_LOGARITHM = 1e-4  # equilibria agree far better, unless a fold is about to join them
 _SAME_STATE, _SAME_STATE_AT_MOST, _SAME_ZERO = 1e-4, 1e-5, 1e-7  # relative, in boxes, and at 0
 SIMILAR_RANGE = 0.15  # of a chaotic set's: a finite run misses its rare extremes
+_SAME_ARCS = 1e-3  # of its extent: the ranges of two orbits on one torus, though they are far apart
 _DENSE_RUNS, _LEAST_RUN = 8, 4096  # for a denser sample, and the steps that each takes at least
 
 
@@ -41,7 +42,8 @@ def same_attractor(engine: Engine, problem: Problem, a: Attractors, b: Fates) ->
     dense = np.array([min(len(fates.cloud[i]), len(b.cloud[i])) > SAMPLES for i in wide], bool)
     for row in wide[dense]:
         torus = b.outcome[row] == Outcome.TORUS
-        same[row] = clouds.dense_overlap(system, fates.cloud[row], b.cloud[row], torus)
+        ranged = gap[row].max() < _SAME_ARCS * extent[row]
+        same[row] = clouds.dense_overlap(system, fates.cloud[row], b.cloud[row], torus, ranged)
     sparse = wide[~dense & (row_max(gap[wide]) < SIMILAR_RANGE * extent[wide])]
     same[sparse] = clouds.sparse_overlap(engine, fates.cloud[sparse], b.cloud[sparse])
     return same

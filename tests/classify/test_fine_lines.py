@@ -531,3 +531,20 @@ def test_a_seed_has_the_time_to_prove_a_torus_on_a_large_map():
     model = Model(field, (*"xyw", "angle"), {"a": 0}, dict.fromkeys("xyw", (-1, 1)), angles="angle")
     result = sweep(model, {"a": [0.2, 0.6, 0.7]}, [[0.4, 0, 0, 0]], **LARGE_MAP)
     assert (words(result.attractor_outcome) == "torus").sum(axis=1).tolist() == [1] * 3
+
+
+@slow
+def test_orbits_that_creep_along_far_arcs_of_one_circle_share_it():
+    """A rigid rotation by 1/120 of a turn and a little more, on the one attracting circle."""
+
+    def image(t, u, p):
+        x, y = u
+        gain, c, s = (x * x + y * y) ** -0.25, jnp.cos(p.a), jnp.sin(p.a)
+        return gain * (c * x - s * y), gain * (s * x + c * y)
+
+    turn = 2 * np.pi / 120
+    model = Model(
+        image, ("x", "y"), {"a": turn + 2e-9}, dict.fromkeys("xy", (-1, 1)), discrete=True
+    )
+    result = sweep(model, initial=[[np.cos(k * turn), np.sin(k * turn)] for k in (0.1, 0.6)])
+    assert set(words(result.outcome)) == {"torus"} and result.n_attractors == 1, describe(result)
