@@ -262,7 +262,7 @@ class Check:
                     return Finding(AGREE, "")
                 settled = regular_limit(self.flow, point, steps // 4)
                 if settled is not None and self._keeps(settled):
-                    if limit is not None and limit.holds(settled.point):
+                    if limit is not None and _coincide(limit, settled):
                         return Finding(AGREE, "")
                     if self._has_underflowed(start, settled):
                         raise OutOfSteps
@@ -330,6 +330,12 @@ class Check:
         if isinstance(limit, Cycle):
             return self.flow.run(point, _STAY_TURNS * limit.period, self.steps // 2).end
         return self.flow.run(point, steps=_STAY_STEPS).end
+
+
+def _coincide(limit: LimitSet, other: Equilibrium | Cycle) -> bool:
+    """Two cycles are compared at a point of each: one step can jump the tip of a thin loop."""
+    cycles = isinstance(limit, Cycle) and isinstance(other, Cycle)
+    return limit.holds(other.point) or (cycles and other.holds(limit.point))
 
 
 def _describe(limit: Equilibrium | Cycle) -> str:

@@ -164,3 +164,21 @@ def test_a_cycle_attracts_though_an_absent_species_booms_within_its_period():
     )  # fmt: skip
     ds = sweeps.sweep(model, {}, [[1.0, 1e-40]], progress=False)
     assert (ds.attractor == 0).all() and sweeps.verify(model, ds, progress=False).agree == 1
+
+
+@pytest.mark.slow
+def test_a_cycle_that_is_reported_at_the_tip_of_a_thin_loop_is_recognised():
+    """The AC-DC gene circuit, whose one attractor spans a thousandth of the box in X and Z."""
+
+    def field(t, u, p):
+        X, Y, Z = u
+        return (
+            6.1 * p.signal / (1 + p.signal + (Z / 1.3e-5) ** 2.32) - X,
+            (0.43 + 5.7 * p.signal) / (1 + p.signal + (X / 7.9e-4) ** 2) - 1.05 * Y,
+            1 / (1 + (X / 0.12) ** 2 + (Y / 0.011) ** 2) - 1.04 * Z,
+        )
+
+    box = {"X": (0, 0.1), "Y": (0, 0.5), "Z": (0, 0.1)}
+    model = sweeps.Model(field, tuple(box), {"signal": 10**0.3177257525083612}, box)
+    result = sweeps.sweep(model, initial=16, progress=False).isel(sample=[4])
+    assert sweeps.verify(model, result, progress=False).agree == 1
