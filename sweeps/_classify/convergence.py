@@ -10,7 +10,7 @@ from sweeps._classify.poincare import Guess, Return, loop_extent, loop_unit
 from sweeps._classify.problem import DEFAULT_RTOL
 from sweeps._classify.pseudo_transient import LinearMap
 from sweeps._classify.shooting import FINEST, precision_for
-from sweeps._classify.state import Trajectory
+from sweeps._classify.state import Entry, Trajectory
 from sweeps._dynamics.linear_algebra import norm
 from sweeps._dynamics.system import System
 
@@ -105,8 +105,9 @@ def _precision_needed(trajectory: Trajectory, found: Return, reading: Reading) -
     moved = abs(linear.leading - trajectory.linear_map.leading) > _MULTIPLIER_MOVED * margin
     needed = jnp.minimum(needed, jnp.where(again & moved, finer, 1))
     # The noise hides the fixed point, or on which side of the unit circle a multiplier lies.
-    # A well damped cycle gets one step first, since the errors of two returns largely cancel.
-    stalled = reading.quiet & (attempt.stepped | (linear.leading >= _DAMPED))
+    # A known, well damped cycle gets one step first: the errors of two returns largely cancel.
+    known = (trajectory.case.entry == Entry.ON_CYCLE) & (linear.leading < _DAMPED)
+    stalled = reading.quiet & (attempt.stepped | ~known)
     hidden = jnp.where(converged, linear.leading > 1 - guess.resolution, stalled)
     otherwise = jnp.where(hidden & ~reading.unstable, finer, guess.precision)
     chosen = jnp.where(guess.precision > _WORTH_IT * needed, needed, otherwise)
